@@ -1,0 +1,83 @@
+# `make` builds build/opstat and installs nothing. docs/development.md lists the other targets,
+# which live in tools/make/.
+
+VERSION := 1.0.0
+BUILD ?= build
+
+CFLAGS ?= -O2 -g
+CLANG ?= clang
+BPFTOOL ?= $(firstword $(shell PATH="$$PATH:/usr/sbin:/sbin" command -v bpftool) bpftool)
+PKG_CONFIG ?= pkg-config
+# Debian's own Python sees the packages that tools/install-packages adds.
+PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
+
+LIBRARY_PACKAGES := libbpf jansson sqlite3 libmnl zlib
+PROGRAM_PACKAGES := ncursesw libmicrohttpd libcap
+package_flags = $(shell $(PKG_CONFIG) --silence-errors $(1) $(2))
+
+WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wformat=2
+OPSTAT_CPPFLAGS := -D_GNU_SOURCE -DOPSTAT_VERSION='"$(VERSION)"' -Iinclude -Iuser \
+	-isystem $(BUILD)/skeletons \
+	$(call package_flags,--cflags-only-I,$(LIBRARY_PACKAGES) $(PROGRAM_PACKAGES))
+OPSTAT_CFLAGS := -std=c11 -fPIC -fvisibility=hidden -pthread $(WARNINGS)
+LIBRARY_LIBS := $(call package_flags,--libs,$(LIBRARY_PACKAGES)) -lcsv -lm -pthread
+PROGRAM_LIBS := $(call package_flags,--libs,$(PROGRAM_PACKAGES)) $(LIBRARY_LIBS)
+COMPILE = $(CC) $(OPSTAT_CPPFLAGS) $(CPPFLAGS) $(OPSTAT_CFLAGS) $(CFLAGS)
+LINK = $(CC) $(CFLAGS) $(LDFLAGS) -Wl,--as-needed
+
+# v3 has the atomic fetch-and-add that the counting rests on.
+BPF_CFLAGS := -target bpf -mcpu=v3 -std=gnu11 -O2 -g -Wall -Wextra -Wno-unused-parameter \
+	-ffile-prefix-map=$(CURDIR)=. -Ibpf -Iinclude -Ivmlinux \
+	-idirafter /usr/include/$(shell $(CC) -print-multiarch)
+
+sources_in = $(sort $(wildcard $(foreach folder,$(1),user/$(folder)/*.c user/$(folder)/*/*.c)))
+LIBRARY_SOURCES := $(call sources_in,base core probe source analysis model api)
+PROGRAM_SOURCES := $(call sources_in,view cli)
+BPF_SOURCES := $(wildcard bpf/*.bpf.c)
+
+LIBRARY_OBJECTS := $(LIBRARY_SOURCES:%.c=$(BUILD)/%.o)
+PROGRAM_OBJECTS := $(PROGRAM_SOURCES:%.c=$(BUILD)/%.o)
+SKELETONS := $(BPF_SOURCES:bpf/%.bpf.c=$(BUILD)/skeletons/%.skel.h)
+
+ifeq ($(V),1)
+say =
+else
+say = @printf '  %-6s %s\n' '$(1)' '$@';
+endif
+
+.PHONY: all clean always
+.DELETE_ON_ERROR:
+.SECONDARY:
+
+all: $(BUILD)/opstat
+
+$(BUILD)/opstat: $(PROGRAM_OBJECTS) $(LIBRARY_OBJECTS)
+	$(call say,LINK) $(LINK) -o $@ $^ $(PROGRAM_LIBS)
+
+# Rewritten only when the compiler or its flags change, so that such a change rebuilds.
+$(BUILD)/flags: export FLAGS = $(COMPILE) $(LDFLAGS) $(CLANG) $(BPF_CFLAGS)
+$(BUILD)/flags: always
+	@mkdir -p $(@D)
+	@echo "$$FLAGS" | cmp -s - $@ || echo "$$FLAGS" > $@
+
+$(BUILD)/%.o: %.c $(BUILD)/flags | $(SKELETONS)
+	@mkdir -p $(@D)
+	$(call say,CC) $(COMPILE) -MD -MP -c -o $@ $<
+
+$(BUILD)/%.bpf.full.o: %.bpf.c $(BUILD)/flags
+	@mkdir -p $(@D)
+	$(call say,BPF) $(CLANG) $(BPF_CFLAGS) -MMD -MP -c -o $@ $<
+
+# Linking keeps the BTF and drops the DWARF, which would only swell the program.
+$(BUILD)/%.bpf.o: $(BUILD)/%.bpf.full.o
+	@$(BPFTOOL) gen object $@ $<
+
+$(BUILD)/skeletons/%.skel.h: $(BUILD)/bpf/%.bpf.o
+	@mkdir -p $(@D)
+	$(call say,SKEL) $(BPFTOOL) gen skeleton $< name $*_bpf > $@
+
+clean:
+	rm -rf $(BUILD)
+
+include $(sort $(wildcard tools/make/*.mk))
+-include $(shell find $(BUILD)/user $(BUILD)/bpf $(BUILD)/tests $(BUILD)/tools -name '*.d' 2>/dev/null)

@@ -1,0 +1,1 @@
+"""Scratch devices, loads and a handle on opstat, for the tests and the benchmarks."""

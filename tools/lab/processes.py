@@ -1,0 +1,39 @@
+"""Commands that are bounded in time and never outlive their caller's block."""
+import contextlib
+import os
+import signal
+import subprocess
+import time
+from typing import Any, Callable, Iterator
+
+IN_VM = bool(os.environ.get("OPSTAT_IN_VM"))
+PATIENCE = 120 if IN_VM else 60
+
+
+def sh(*command: object, timeout: float = PATIENCE) -> str:
+    """Runs a command that must succeed, and returns its output."""
+    words = [str(word) for word in command]
+    done = subprocess.run(words, capture_output=True, text=True, timeout=timeout)
+    if done.returncode:
+        raise RuntimeError(f"{' '.join(words)}: exit {done.returncode}: {done.stderr}")
+    return done.stdout
+
+
+@contextlib.contextmanager
+def background(*command: object, **options: Any) -> Iterator["subprocess.Popen[str]"]:
+    """Runs a command in a process group of its own, which is killed when the block ends."""
+    words = [str(word) for word in command]
+    with subprocess.Popen(words, text=True, start_new_session=True, **options) as process:
+        try:
+            yield process
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def wait_until(condition: Callable[[], object], what: str, timeout: float = PATIENCE) -> None:
+    deadline = time.monotonic() + timeout
+    while not condition():
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"gave up waiting for {what}")
+        time.sleep(0.02)

@@ -1,0 +1,29 @@
+/* Turns a run's observations into figures, keeping the evidence that builds up across them. */
+#pragma once
+
+#include "analysis/queue.h"
+#include "analysis/system.h"
+#include "core/observation.h"
+#include "core/selection.h"
+
+/* Valid until the analyst is next used or the observation changes. */
+struct analysis {
+    const struct observation *observation;
+    const struct figures *stations; /* In the observation's order. */
+    size_t station_count;
+    const struct system_figures *system; /* NULL without --jobs. */
+};
+
+struct analyst;
+
+/* `jobs` may be NULL. Returns NULL without memory. */
+struct analyst *analyst_new(const struct jobs_spec *jobs);
+void analyst_free(struct analyst *analyst);
+
+/* Adds the next observation to the run and analyses it. Returns 0 or -ENOMEM. */
+int analyst_add(struct analyst *analyst, const struct observation *observation,
+                struct analysis *analysis);
+/* Analyses everything added so far as one observation. */
+int analyst_whole_run(struct analyst *analyst, struct analysis *analysis);
+/* Drops from the run the stations that `latest` lacks, so that a long run stays bounded. */
+void analyst_forget_absent(struct analyst *analyst, const struct observation *latest);

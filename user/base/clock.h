@@ -1,0 +1,7 @@
+#pragma once
+
+#include <stdint.h>
+
+/* CLOCK_MONOTONIC, the clock of bpf_ktime_get_ns() outside a time namespace. */
+int64_t monotonic_ns(void);
+int64_t wall_clock_ns(void);

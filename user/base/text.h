@@ -1,0 +1,16 @@
+/* Strings that came from outside: device names, file names, fields of a file. */
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+/* Always terminates `to`, and never cuts a UTF-8 character in half. */
+void copy_text(char *to, size_t size, const char *from);
+/* The same, with '?' for each control character and each byte that is not UTF-8. */
+void copy_printable(char *to, size_t size, const char *from);
+
+/* The first line of a small file such as a sysfs attribute. Returns 0 or a negative errno. */
+int read_text_file(char *to, size_t size, const char *path_format, ...)
+    __attribute__((format(printf, 3, 4)));
+int read_number_file(uint64_t *number, const char *path_format, ...)
+    __attribute__((format(printf, 2, 3)));

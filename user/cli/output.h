@@ -1,0 +1,43 @@
+/* Where results go: --format, --output, and for observations --explain and --jobs. */
+#pragma once
+
+#include "cli/command.h"
+#include "view/view.h"
+
+struct output_settings {
+    enum format format;
+    const char *path;
+};
+
+extern const struct option_spec output_options[];
+
+/* The file, or stdout. `input` may name a file being read, which it then refuses to overwrite. */
+int output_open(FILE **out, const struct output_settings *settings, const char *input,
+                struct error *error);
+/* Flushes, closes a file, and reports any write that failed. */
+int output_close(FILE *out, struct error *error);
+bool output_has_colour(FILE *out);
+
+struct presenter_settings {
+    struct output_settings output;
+    bool explain;
+    struct jobs_spec jobs;
+};
+
+/* --explain and --jobs. List output_options beside it, for the `output` member. */
+extern const struct option_spec presenter_options[];
+/* Setter for a struct jobs_spec. */
+int set_jobs(void *field, const char *text, struct error *error);
+
+/* Analyses observations and writes them in the chosen format. */
+struct presenter;
+
+/* The arguments outlive it. Without --jobs it takes the provenance's. */
+int presenter_open(struct presenter **presenter, const struct presenter_settings *settings,
+                   const struct selection *selection, const struct provenance *provenance,
+                   struct error *error);
+int presenter_show(struct presenter *presenter, const struct observation *observation,
+                   struct error *error);
+/* Completes the output. With `summary`, a run of several intervals is also shown as a whole. */
+int presenter_finish(struct presenter *presenter, bool summary, struct error *error);
+void presenter_close(struct presenter *presenter);

@@ -1,0 +1,52 @@
+/* Which stations the user asked for. */
+#pragma once
+
+#include "base/error.h"
+#include "core/observation.h"
+
+#define SELECTORS_MAX 256
+/* The kind of a bare word such as "sda", until a probe claims it. */
+#define KIND_ANY (-1)
+
+struct selector {
+    int kind;
+    char pattern[256]; /* A name, glob or path. Empty selects the whole kind. */
+};
+
+/* Zeroed memory selects everything. */
+struct selection {
+    size_t count;
+    struct selector *selectors;
+};
+
+/* "disk", "disk:nvme*", "sda", "/dev/sda" */
+int selector_parse(struct selector *selector, const char *word, struct error *error);
+bool selector_is_glob(const struct selector *selector);
+/* By its name or its alias. A part such as "eth0/tx1" also answers to what precedes the slash. */
+bool selector_matches(const struct selector *selector, const struct station *station);
+
+int selection_add(struct selection *selection, const char *word, struct error *error);
+int selection_append(struct selection *selection, const struct selector *selector,
+                     struct error *error);
+void selection_free(struct selection *selection);
+
+/* A NULL selection is an empty one. */
+bool selection_includes(const struct selection *selection, const struct station *station);
+/* Whether it was asked for by name or glob, rather than with its whole kind. */
+bool selection_names(const struct selection *selection, const struct station *station);
+/* Removes the stations that are not included. */
+void selection_apply(const struct selection *selection, struct observation *observation);
+
+/* What one system completion is: the value of --jobs. Zeroed memory means no system view. */
+struct jobs_spec {
+    enum {
+        JOBS_NONE,
+        JOBS_COUNTED, /* The user knows how many the whole run did. */
+        JOBS_STATION, /* The completions of a tcp or procs station. */
+    } type;
+    uint64_t count;
+    struct selector station;
+    char text[272]; /* As typed, for recordings and messages. */
+};
+
+int jobs_spec_parse(struct jobs_spec *spec, const char *text, struct error *error);

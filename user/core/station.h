@@ -1,0 +1,119 @@
+/* What was observed of one station during one stretch of time: raw sums, nothing derived. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "base/units.h"
+#include "station_maps.h"
+
+/* Recordings store these numbers and the flags: append, never renumber. */
+enum station_kind {
+    KIND_DISK = 0,
+    KIND_CPU = 1,
+    KIND_NET = 2,
+    KIND_TCP = 3,
+    KIND_PROCS = 4,
+    KIND_QUEUE = 5,
+    KIND_COUNT,
+};
+
+enum station_flag {
+    STATION_APPROXIMATE = 1 << 0, /* Times were corrected after lost events. */
+    STATION_NO_QUEUE = 1 << 1,    /* Jobs pass in no time: only the counts mean anything. */
+    STATION_NO_LEVELS = 1 << 2,   /* n was not followed: counts, W and latencies stand. */
+    STATION_NO_WAIT = 1 << 3,     /* The source cannot tell when service starts. */
+    STATION_FIRST_FLAG_OF_KIND = 1 << 16,
+};
+
+#define STATION_NAME_SIZE 128
+/* Sources outside the kernel count queue lengths one by one below this. */
+#define STATION_LEVELS_MAX 65536
+
+struct level {
+    uint64_t arrivals;    /* A(n): they found n present. */
+    uint64_t completions; /* C(n): they left with n present, themselves included. */
+    uint64_t time_ns;     /* T(n) */
+    uint64_t timed;       /* Jobs that left in this observation, timed, and had arrived at n. */
+    uint128_t residence_ns;
+};
+
+/* Settings rather than measurements. Zero or empty where unknown; a merge keeps the latest. */
+struct station_facts {
+    uint64_t depth;                /* The most jobs it admits. */
+    uint64_t device_depth;         /* The most it hands to the device at once. */
+    uint64_t link_bits_per_second; /* The rate of the link or its shaper. */
+    char alias[32];                /* The kernel's name where users know another: "dm-3". */
+    char discipline[32];           /* The I/O scheduler or the qdisc. */
+    char model[48];
+    char members[256]; /* The stations of its kind that it is stacked on, joined by commas. */
+};
+
+/* Zeroed memory is an empty station. */
+struct station {
+    enum station_kind kind;
+    char name[STATION_NAME_SIZE]; /* Printable UTF-8: see station_name(). */
+    uint32_t flags;
+    struct station_facts facts;
+
+    uint64_t n_start, n_end, n_max;
+    struct level *levels; /* For n from 0 to level_count - 1. */
+    uint32_t level_count, level_room;
+    /*
+     * All longer queues together, with their sums of n, which keep W, the means, e_S and e_A2
+     * exact. With STATION_NO_LEVELS everything is here, and only beyond_job_ns is a true sum.
+     */
+    struct level beyond;
+    uint128_t beyond_job_ns;            /* sum of n T(n) */
+    uint128_t beyond_arrival_levels;    /* sum of n A(n) */
+    uint128_t beyond_completion_levels; /* sum of n C(n) */
+
+    uint128_t totals[TOTAL_COUNT];
+    /* Residences of the timed jobs: NULL or HISTOGRAM_BUCKETS long, and 0 outside the range. */
+    uint64_t *histogram;
+    uint32_t bucket_first, bucket_end;
+};
+
+/* The sums over all levels. */
+struct station_sums {
+    uint64_t arrivals, completions, timed;
+    uint64_t time_ns, busy_ns;
+    uint128_t job_ns, residence_ns;
+    uint128_t arrival_levels, completion_levels;
+};
+
+const char *kind_name(enum station_kind kind);
+/* -1 for a word that names no kind. */
+int kind_from_name(const char *name);
+
+/* Sets kind and name, made printable, so that no view meets a control character. */
+void station_name(struct station *station, enum station_kind kind, const char *name);
+/* "disk:sda" */
+struct station_label {
+    char text[STATION_NAME_SIZE + 8];
+};
+struct station_label station_label(const struct station *station);
+
+/* Zeroes the counts and flags; keeps the name, the facts and the memory. */
+void station_clear(struct station *station);
+void station_free(struct station *station);
+
+/* Level n, which must be below STATION_LEVELS_MAX, made if need be. NULL without memory. */
+struct level *station_level(struct station *station, uint32_t n);
+/* These return 0 or -ENOMEM. */
+int station_add_to_bucket(struct station *station, uint32_t bucket, uint64_t jobs);
+int station_add_time(struct station *station, uint64_t n, uint64_t ns);
+/* One job comes or goes: counts it at n_end, and moves n_end. */
+int station_add_arrival(struct station *station);
+int station_add_departure(struct station *station);
+/*
+ * Adds the observation that follows `into`. Where n differs across the join, as after a gap, the
+ * difference is counted as arrivals or unserved departures, so that A - C = n_end - n_start holds.
+ */
+int station_merge(struct station *into, const struct station *next);
+
+struct station_sums station_sums(const struct station *station);
+/* No job was present, came or was refused, and no total moved. */
+bool station_is_idle(const struct station *station);
+/* Whether `levels` holds every queue length that occurred. */
+bool station_has_all_levels(const struct station *station);

@@ -1,0 +1,44 @@
+/* Observations of the running kernel. */
+#pragma once
+
+#include <sys/types.h>
+
+#include "core/observation.h"
+#include "core/provenance.h"
+#include "core/selection.h"
+
+/* Zeroed memory gives the defaults. */
+struct live_options {
+    const struct selection *selection; /* Empty or NULL: disk, cpu and net. */
+    pid_t ancestor;        /* A bare `procs` follows the processes that this one starts later. */
+    uint64_t max_stations; /* Per kind. */
+    uint64_t max_jobs;     /* Per kind: the size of its table of jobs present. */
+    uint64_t drop_one_in;  /* For tests: the probes ignore one event in this many. */
+    bool per_cpu;          /* Disks: no counter that all CPUs share, and so no queue lengths. */
+    bool verbose;          /* Leave libbpf's log as the caller has set it. */
+};
+
+struct live;
+
+/*
+ * Starts the first interval. If some kinds attach and others do not, `notes` says so and this
+ * succeeds. No later call needs a capability.
+ */
+int live_open(struct live **live, const struct live_options *options, struct notes *notes,
+              struct error *error);
+/* Ends the current interval now, replaces `observation` with it, and starts the next. */
+int live_drain(struct live *live, struct observation *observation, struct error *error);
+/* When the current interval started, by monotonic_ns(). */
+int64_t live_interval_start(const struct live *live);
+/* The selection with every path and bare word resolved. */
+const struct selection *live_selection(const struct live *live);
+const struct provenance *live_provenance(const struct live *live);
+
+struct live_cost {
+    uint64_t kernel_bytes;
+    /* Both stay 0 unless the kernel's BPF statistics are switched on. */
+    uint64_t program_runs, program_ns;
+};
+
+struct live_cost live_cost(const struct live *live);
+void live_close(struct live *live);

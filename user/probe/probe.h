@@ -1,0 +1,60 @@
+/* What a kind of live station provides. Each has one BPF file and one loader. */
+#pragma once
+
+#include "core/selection.h"
+#include "probe/live.h"
+#include "probe/table.h"
+
+/* The first member of each loader's own struct. */
+struct probe {
+    struct station_table *table;
+};
+
+/* What becomes of a row after a drain. */
+enum row_fate {
+    ROW_SHOWN,
+    ROW_HIDDEN, /* Left out this time, as an offline CPU is. */
+    ROW_GONE,   /* Shown once more unless idle. Its row is freed once it is empty. */
+};
+
+struct probe_kind {
+    enum station_kind kind;
+    const char *measures;           /* For doctor: "request-based and stacked disks". */
+    const char *const *tracepoints; /* Those it cannot do without, ending in NULL. */
+
+    /*
+     * Checks a selector of this kind, or claims one of KIND_ANY by setting its kind. May rewrite
+     * the pattern to the station's name, with a note if that is wider than what was asked.
+     * Returns -ENODEV for a name that is no station of this kind. Needs no privileges.
+     */
+    int (*resolve)(struct selector *selector, struct notes *notes, struct error *error);
+    /*
+     * Loads, attaches and adopts the jobs present. `options->selection` holds this kind's resolved
+     * selectors alone and outlives the probe. What is counted before it returns is discarded, and
+     * the process may lose all its capabilities afterwards.
+     */
+    int (*open)(struct probe **probe, const struct live_options *options, struct notes *notes,
+                struct error *error);
+    /* Before each cut: sweeps out jobs that the kernel no longer holds, refreshes names. */
+    int (*prepare)(struct probe *probe, struct error *error);
+    /*
+     * After each cut, for each row in use, with its counts already in `station`: sets the name,
+     * facts and flags, and may add to the totals. A station that the selection does not include is
+     * then ignored from here on, in the kernel too.
+     */
+    enum row_fate (*describe)(struct probe *probe, uint32_t row, const struct station_key *key,
+                              struct station *station);
+    /* Optional: the directory no longer leads to `row`. Drop whatever caches it. */
+    void (*forget)(struct probe *probe, uint32_t row);
+    void (*close)(struct probe *probe);
+};
+
+extern const struct probe_kind disk_probe, cpu_probe, net_probe, tcp_probe, procs_probe;
+
+/* Every kind above, ending in NULL. */
+extern const struct probe_kind *const probe_kinds[];
+
+/* Words a failure of libbpf for users. `step` is what failed: "load the disk probe". */
+int probe_failure(struct error *error, int code, const char *step);
+/* Runs a SEC("syscall") program once, with `context` as its argument. Returns its result. */
+int probe_run(const struct bpf_program *program, void *context, size_t size, struct error *error);

@@ -1,0 +1,43 @@
+/* A way to write analyses out. A view computes no law. */
+#pragma once
+
+#include <jansson.h>
+#include <stdio.h>
+
+#include "analysis/analyst.h"
+#include "base/error.h"
+#include "core/provenance.h"
+
+enum format {
+    FORMAT_TABLE,
+    FORMAT_JSON,
+    FORMAT_CSV,
+    FORMAT_HTML,
+};
+
+/* Everything here outlives the view. */
+struct view_options {
+    FILE *out; /* The caller flushes it and checks it for errors. */
+    bool explain;
+    bool colour;
+    const struct selection *selection;
+    const struct provenance *provenance;
+};
+
+/* The first member of each view's own struct. Its functions return 0 or -ENOMEM. */
+struct view {
+    int (*show)(struct view *view, const struct analysis *interval);
+    /* Optional: once after the last interval, with all of them merged. */
+    int (*finish)(struct view *view, const struct analysis *whole_run);
+    void (*close)(struct view *view);
+};
+
+/* NULL without memory. */
+struct view *table_view_new(const struct view_options *options);
+struct view *json_view_new(const struct view_options *options);
+struct view *csv_view_new(const struct view_options *options);
+struct view *html_view_new(const struct view_options *options);
+
+/* The system's part of the table and of the JSON. The latter is NULL without memory. */
+void system_write_text(const struct view_options *options, const struct system_figures *system);
+json_t *system_to_json(const struct system_figures *system);

@@ -1,0 +1,21 @@
+/* Small pieces that all output shares. */
+#pragma once
+
+#include <jansson.h>
+#include <stdbool.h>
+#include <stdio.h>
+
+#define TABLE_WIDTH 100
+
+/* A number, or null where it is undefined. */
+json_t *json_figure(double value);
+/* Writes `value` on one line and releases it. Returns -ENOMEM if it is NULL. */
+int write_json_line(FILE *out, json_t *value);
+
+/* A number at full precision, or nothing where it is undefined. */
+void write_csv_number(FILE *out, double value);
+/* Quoted where need be, and kept from being read as a spreadsheet's formula. */
+void write_csv_text(FILE *out, const char *text);
+
+/* A paragraph, wrapped at TABLE_WIDTH, each line indented. */
+void write_wrapped(FILE *out, int indent, const char *text);
