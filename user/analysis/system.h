@@ -5,25 +5,93 @@
 #include "base/error.h"
 #include "core/selection.h"
 
+/* All but servers, utilization and mean_queue are per system job. */
 struct resource {
     struct station_label name;     /* "disk:sda"; "cpu" for the pooled CPUs. */
     const struct figures *station; /* NULL for a pool. */
     double visits;
-    double demand; /* The servers' summed busy time per job. */
-    double residence_time;
-    double servers;
+    double demand;         /* The servers' summed busy time per job. */
+    double residence_time; /* Over all of a job's visits, waiting included. */
+    double share;          /* Of the response time: see system_figures.accounted_time. */
+    double servers;        /* A whole number, from 1. */
+    /* It never showed its limit, so `servers` and `max_throughput` are only lower bounds. */
+    bool at_least;
     double utilization; /* Per server. */
     double mean_queue;
+    double max_throughput; /* The system's, were this its only resource: servers / demand. */
+};
+
+enum response_law {
+    LAW_RESIDENCE,           /* R = sum of V_i R_i */
+    LAW_GENERAL_RESPONSE,    /* R = N/X - (J'/J) Z */
+    LAW_ASYMPTOTIC_RESPONSE, /* R = N/X - Z */
+    LAW_SPACE_TIME,          /* R = N Y/M - Z */
+    LAW_COUNT,
+};
+
+struct law_figures {
+    const char *key;     /* For JSON: "residence". */
+    const char *title;   /* "general residence law" */
+    const char *formula; /* "sum of V R" */
+    double response_time;
+    double difference; /* (this - measured_response_time) / measured_response_time */
+};
+
+/*
+ * measured_response_time = the residence law's + outside - overlap + end_effects. Only the balance
+ * of outside and overlap can be seen, so one of the two is 0.
+ */
+struct response_gap {
+    double outside;     /* Time at no measured station: locks, sleeps, other machines. */
+    double overlap;     /* Time at several stations at once, and background work. */
+    double end_effects; /* From jobs that straddle the observation's ends. Either sign. */
+};
+
+/* A point on the plots of throughput and response time against users. */
+struct operating_point {
+    double users, throughput, response_time;
 };
 
 /* Every double may be undefined. Zeroed memory is ready for system_analyse(). */
 struct system_figures {
-    double completions, throughput, response_time;
+    struct station_label jobs; /* "tcp:6379"; empty for a count. */
+    enum {
+        SYSTEM_MEASURED,
+        SYSTEM_AWAITS_WHOLE_RUN, /* One interval of a counted run: nothing is known per job. */
+        SYSTEM_STATION_ABSENT,   /* The observation lacks the station that --jobs names. */
+    } state;
+
+    double completions, throughput;
+    double response_time;          /* W/C at the jobs' station. Undefined for a count. */
+    double measured_response_time; /* From the jobs' own timestamps. */
+    /* Open connections and their Z; or the processes present and 0. Undefined for a count. */
     double users, think_time;
+    double mean_memory_bytes, space_time, space_time_throughput; /* M, Y and M/Y, for procs. */
+
     double total_demand, max_throughput, knee_users;
+    /* The Z of the bounds and the knee: think_time, or 0 where users are just the jobs present. */
+    double cycle_think_time;
+    /*
+     * Where the system ran, for drawing on the bounds. Its users leave out connections that stayed
+     * idle. For a count it rests on the residence law.
+     */
+    struct operating_point point;
+
+    struct law_figures laws[LAW_COUNT];
+    struct response_gap gap;
+    /* What the shares divide: the larger of response_time and the residence law's. */
+    double accounted_time;
+    double outside_share; /* With the resources' shares it sums to 1. */
+
     const struct resource *bottleneck; /* NULL when no resource was used. */
-    struct resource *resources;
+    struct resource *resources;        /* Those that were used, the busiest per server first. */
     size_t resource_count;
+
+    const struct figures *busiest_cpu; /* NULL without CPUs. */
+    /* Stacked disks left out for their members' sake, and the one that added most time. */
+    size_t stacked_count;
+    const struct figures *slowest_stacked;
+    double stacked_time; /* Per job, in that disk and not in its members. */
 };
 
 /*
@@ -32,6 +100,8 @@ struct system_figures {
  */
 int system_analyse(const struct jobs_spec *jobs, const struct figures *stations, size_t count,
                    bool whole_run, struct system_figures *system);
+/* The asymptotic bounds: the highest throughput and the lowest response time for so many users. */
+struct operating_point system_bounds(const struct system_figures *system, double users);
 /* The findings as whole sentences. The last is the one to act on. */
 void system_findings(const struct system_figures *system, struct notes *notes);
 void system_free(struct system_figures *system);
