@@ -1,0 +1,79 @@
+/* A queueing network: who makes jobs, and what a job asks of each station. Times are seconds. */
+#pragma once
+
+#include <jansson.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "base/error.h"
+
+#define MODEL_NAME_SIZE 136 /* Room for a station_label. */
+#define MODEL_CLASSES_MAX 64
+#define MODEL_STATIONS_MAX 10000
+#define MODEL_SERVERS_MAX 65536 /* Also the longest list of rates. */
+#define MODEL_USERS_MAX 1000000000
+#define MODEL_BYTES_MAX (16 << 20)
+/* A time, rate or factor is 0 or lies between these, which keeps the solvers' products finite. */
+#define MODEL_VALUE_MIN 1e-15
+#define MODEL_VALUE_MAX 1e15
+
+struct model_class {
+    char name[MODEL_NAME_SIZE];
+    bool open;           /* Jobs arrive at arrival_rate, however slow the answers. */
+    double arrival_rate; /* Open classes only. */
+    uint64_t users;      /* Closed classes only, as is think_time. */
+    double think_time;
+};
+
+/* What one job of a class asks of a station. */
+struct model_work {
+    double visits;
+    double demand; /* Service time over all its visits. */
+};
+
+struct model_station {
+    char name[MODEL_NAME_SIZE];
+    double servers; /* A whole number, or INFINITY for a delay. 1 where there are rates. */
+    double *rates;  /* NULL, or the speed with 1, 2, ... jobs present. The last continues. */
+    size_t rate_count;
+    double variability;      /* Waiting, as a multiple of what exponential times would give. */
+    struct model_work *work; /* By class. */
+};
+
+/* Zeroed memory is an empty model. */
+struct model {
+    struct model_class classes[MODEL_CLASSES_MAX];
+    size_t class_count;
+    struct model_station *stations;
+    size_t station_count;
+};
+
+/* These two fill an empty model, and leave it empty on failure. An error names the field. */
+int model_parse(struct model *model, const char *json, size_t size, struct error *error);
+/* "-" is standard input. */
+int model_read(struct model *model, const char *path, struct error *error);
+/* What model_parse() reads. NULL without memory. */
+json_t *model_to_json(const struct model *model);
+void model_free(struct model *model);
+
+/* A single server with no work yet, after the classes are set. Moves the others. May be NULL. */
+struct model_station *model_add_station(struct model *model, const char *name);
+struct model_station *model_find_station(const struct model *model, const char *name);
+
+/* The users of all closed classes, and the arrivals a second of all open ones. */
+uint64_t model_users(const struct model *model);
+double model_arrival_rate(const struct model *model);
+size_t model_closed_classes(const struct model *model);
+
+/* What-ifs. Each leaves the model as it was when it fails. */
+
+/* Shares `users` among the closed classes, in the proportions that they have now. */
+int model_set_users(struct model *model, uint64_t users, struct error *error);
+/* Multiplies every arrival rate, and every class's users to the nearest whole user. */
+int model_scale_load(struct model *model, double factor, struct error *error);
+int model_set_think_time(struct model *model, double seconds, struct error *error);
+/* `pattern` is a name or a glob. "sda" also finds "disk:sda". */
+int model_speed_up(struct model *model, const char *pattern, double factor, struct error *error);
+/* Replaces the station's rates, if it has any. INFINITY makes it a delay. */
+int model_set_servers(struct model *model, const char *pattern, double servers,
+                      struct error *error);
