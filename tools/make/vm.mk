@@ -1,0 +1,18 @@
+# tests/vm, and the live tests marked also_in_vm, on Debian's kernels under QEMU. To narrow a run:
+# make test-vm KERNELS=6.12 PYTEST_ARGS='tests/vm/test_FILE.py -k NAME'
+
+KERNELS ?= 6.1 6.12
+VM_TESTS = $(wildcard tests/vm) $(shell grep -ls also_in_vm tests/live/test_*.py)
+VM_PYTEST = env PYTHONPATH=tools/vm PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(PYTHON) -m pytest \
+	-p only_marked $(PYTEST_ARGS) $(if $(filter tests/%,$(PYTEST_ARGS)),,$(VM_TESTS))
+
+.PHONY: test-vm
+
+# Collecting on the host first leaves compiled tests behind, which emulation is slow to make.
+test-vm:
+	@tools/install-packages build test vm
+	@$(MAKE) --no-print-directory -j$$(nproc) all workloads
+	@$(VM_PYTEST) --collect-only >/dev/null || true
+	@status=0; for kernel in $(KERNELS); do echo "Linux $$kernel"; \
+		OPSTAT_BUILD=$(abspath $(BUILD)) tools/vm/run $$kernel $(VM_PYTEST) || status=1; \
+		done; exit $$status
