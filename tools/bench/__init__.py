@@ -1,0 +1,1 @@
+"""Benchmarks: each compares opstat with a peer in the same run."""
