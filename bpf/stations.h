@@ -28,6 +28,7 @@ SHARED_ARRAY(probe_state, struct probe_state);
 
 struct {
     __uint(type, BPF_MAP_TYPE_HASH);
+    __uint(map_flags, BPF_F_NO_PREALLOC);
     __uint(max_entries, 1);
     __type(key, struct station_key);
     __type(value, __u32);

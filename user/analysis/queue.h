@@ -55,6 +55,8 @@ struct level_figures {
 void queue_analyse(const struct station *station, struct figures *figures);
 /* `n` may be station->level_count, which stands for all the levels beyond the table. */
 struct level_figures level_analyse(const struct figures *figures, uint32_t n);
+/* The same for any counts, such as several levels' together. Leaves `geometric` undefined. */
+struct level_figures counts_analyse(const struct figures *figures, const struct level *level);
 /* The counts behind those figures, or NULL for a level that was not visited. */
 const struct level *visited_level(const struct station *station, uint32_t n);
 /* The residence that this share of the timed jobs did not exceed. */

@@ -42,6 +42,7 @@ struct level {
 struct station_facts {
     uint64_t depth;                /* The most jobs it admits. */
     uint64_t device_depth;         /* The most it hands to the device at once. */
+    uint64_t queues;               /* Hardware queues, among which both depths are split evenly. */
     uint64_t link_bits_per_second; /* The rate of the link or its shaper. */
     char alias[32];                /* The kernel's name where users know another: "dm-3". */
     char discipline[32];           /* The I/O scheduler or the qdisc. */
@@ -60,8 +61,9 @@ struct station {
     struct level *levels; /* For n from 0 to level_count - 1. */
     uint32_t level_count, level_room;
     /*
-     * All longer queues together, with their sums of n, which keep W, the means, e_S and e_A2
-     * exact. With STATION_NO_LEVELS everything is here, and only beyond_job_ns is a true sum.
+     * Queues of level_count and longer together, with their sums of n, which keep W, the means, e_S
+     * and e_A2 exact. With STATION_NO_LEVELS everything is here, and only beyond_job_ns is a true
+     * sum.
      */
     struct level beyond;
     uint128_t beyond_job_ns;            /* sum of n T(n) */
@@ -81,6 +83,8 @@ struct station_sums {
     uint128_t job_ns, residence_ns;
     uint128_t arrival_levels, completion_levels;
 };
+
+void level_add(struct level *into, const struct level *from);
 
 const char *kind_name(enum station_kind kind);
 /* -1 for a word that names no kind. */
@@ -102,15 +106,25 @@ void station_free(struct station *station);
 struct level *station_level(struct station *station, uint32_t n);
 /* These return 0 or -ENOMEM. */
 int station_add_to_bucket(struct station *station, uint32_t bucket, uint64_t jobs);
+/* Adds to level n, or to `beyond` if that is where n belongs. */
+int station_add_at(struct station *station, uint64_t n, const struct level *counts);
 int station_add_time(struct station *station, uint64_t n, uint64_t ns);
 /* One job comes or goes: counts it at n_end, and moves n_end. */
 int station_add_arrival(struct station *station);
 int station_add_departure(struct station *station);
-/*
- * Adds the observation that follows `into`. Where n differs across the join, as after a gap, the
- * difference is counted as arrivals or unserved departures, so that A - C = n_end - n_start holds.
- */
+/* Moves n_end to `n` by arrivals or unserved departures, so that A - C = n_end - n_start holds. */
+int station_bridge(struct station *station, uint64_t n);
+/* Adds the observation that follows `into`, bridging any step in n, as after a gap. */
 int station_merge(struct station *into, const struct station *next);
+
+/*
+ * Adds a second part of the same station over the same time, such as its successor under the same
+ * name. If the parts cannot have taken turns, n is unknown and the result has STATION_NO_LEVELS.
+ */
+int station_overlay(struct station *into, const struct station *other);
+
+/* Moves the levels from `first` up into `beyond`. */
+void station_fold_levels(struct station *station, uint32_t first);
 
 struct station_sums station_sums(const struct station *station);
 /* No job was present, came or was refused, and no total moved. */

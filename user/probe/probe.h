@@ -58,3 +58,5 @@ extern const struct probe_kind *const probe_kinds[];
 int probe_failure(struct error *error, int code, const char *step);
 /* Runs a SEC("syscall") program once, with `context` as its argument. Returns its result. */
 int probe_run(const struct bpf_program *program, void *context, size_t size, struct error *error);
+/* The log2 of the size of a bpf/slots.h table that holds `jobs` at once, up to a limit of 2^24. */
+uint32_t probe_slot_bits(uint64_t jobs);

@@ -1,0 +1,103 @@
+#include "analysis/analyst.h"
+
+#include <stdlib.h>
+
+#include "analysis/capacity.h"
+#include "analysis/metrics.h"
+
+#pragma weak capacity_infer
+#pragma weak system_analyse
+#pragma weak system_free
+
+struct analyst {
+    struct jobs_spec jobs;
+    struct observation run;
+    struct figures *figures;
+    size_t figure_room;
+    struct system_figures system;
+};
+
+struct analyst *analyst_new(const struct jobs_spec *jobs)
+{
+    struct analyst *analyst = calloc(1, sizeof(*analyst));
+
+    if (analyst && jobs)
+        analyst->jobs = *jobs;
+    return analyst;
+}
+
+void analyst_free(struct analyst *analyst)
+{
+    if (!analyst)
+        return;
+    observation_free(&analyst->run);
+    if (system_free) // weak
+        system_free(&analyst->system);
+    free(analyst->figures);
+    free(analyst);
+}
+
+static int make_room(struct analyst *analyst, size_t count)
+{
+    struct figures *figures;
+
+    if (count <= analyst->figure_room)
+        return 0;
+    figures = reallocarray(analyst->figures, count, sizeof(*figures));
+    if (!figures)
+        return -ENOMEM;
+    analyst->figures = figures;
+    analyst->figure_room = count;
+    return 0;
+}
+
+static void analyse_station(const struct analyst *analyst, const struct station *station,
+                            struct figures *figures)
+{
+    const struct kind_analysis *kind = kind_analysis(station->kind);
+
+    queue_analyse(station, figures);
+    if (capacity_infer) // weak
+        capacity_infer(observation_find(&analyst->run, station->kind, station->name), figures);
+    if (kind->adjust)
+        kind->adjust(figures);
+}
+
+static int analyse(struct analyst *analyst, const struct observation *observation,
+                   struct analysis *analysis)
+{
+    size_t count = observation->station_count;
+    bool is_whole_run = observation == &analyst->run;
+
+    if (make_room(analyst, count))
+        return -ENOMEM;
+    for (size_t i = 0; i < count; i++)
+        analyse_station(analyst, &observation->stations[i], &analyst->figures[i]);
+    *analysis = (struct analysis){observation, analyst->figures, count, NULL};
+    if (analyst->jobs.type == JOBS_NONE || (analyst->jobs.type == JOBS_COUNTED && !is_whole_run))
+        return 0;
+    analysis->system = &analyst->system;
+    return system_analyse(&analyst->jobs, analyst->figures, count, is_whole_run, &analyst->system);
+}
+
+int analyst_add(struct analyst *analyst, const struct observation *observation,
+                struct analysis *analysis)
+{
+    if (observation_merge(&analyst->run, observation))
+        return -ENOMEM;
+    return analyse(analyst, observation, analysis);
+}
+
+int analyst_whole_run(struct analyst *analyst, struct analysis *analysis)
+{
+    return analyse(analyst, &analyst->run, analysis);
+}
+
+void analyst_forget_absent(struct analyst *analyst, const struct observation *latest)
+{
+    struct observation *run = &analyst->run;
+
+    for (size_t i = run->station_count; i-- > 0;)
+        if (!observation_find(latest, run->stations[i].kind, run->stations[i].name))
+            observation_remove(run, i);
+}

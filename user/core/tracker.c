@@ -1,0 +1,80 @@
+#include "core/tracker.h"
+
+void tracker_start(struct tracker *tracker, int64_t now_ns)
+{
+    *tracker = (struct tracker){.now_ns = now_ns};
+}
+
+void tracker_free(struct tracker *tracker)
+{
+    station_free(&tracker->station);
+}
+
+static int advance(struct tracker *tracker, int64_t now_ns)
+{
+    struct station *station = &tracker->station;
+
+    if (now_ns < tracker->now_ns)
+        return -EINVAL;
+    if (station_add_time(station, station->n_end, (uint64_t)now_ns - (uint64_t)tracker->now_ns))
+        return -ENOMEM;
+    tracker->now_ns = now_ns;
+    return 0;
+}
+
+int tracker_arrive(struct tracker *tracker, int64_t now_ns, struct tracked_job *job)
+{
+    int code = advance(tracker, now_ns);
+
+    if (job)
+        *job = (struct tracked_job){.arrival_ns = now_ns, .level = tracker->station.n_end};
+    return code ? code : station_add_arrival(&tracker->station);
+}
+
+static int depart(struct tracker *tracker, int64_t now_ns)
+{
+    int code = tracker->station.n_end ? advance(tracker, now_ns) : -EINVAL;
+
+    return code ? code : station_add_departure(&tracker->station);
+}
+
+int tracker_complete(struct tracker *tracker, int64_t now_ns, const struct tracked_job *job,
+                     uint64_t wait_ns)
+{
+    struct station *station = &tracker->station;
+    int code = job && job->arrival_ns > now_ns ? -EINVAL : depart(tracker, now_ns);
+    uint64_t residence_ns;
+
+    if (code || !job)
+        return code;
+    residence_ns = (uint64_t)now_ns - (uint64_t)job->arrival_ns;
+    station->totals[TOTAL_WAIT_NS] += wait_ns;
+    if (station_add_at(station, job->level,
+                       &(struct level){.timed = 1, .residence_ns = residence_ns}))
+        return -ENOMEM;
+    return station_add_to_bucket(station, histogram_bucket(residence_ns), 1);
+}
+
+int tracker_leave_unserved(struct tracker *tracker, int64_t now_ns)
+{
+    int code = depart(tracker, now_ns);
+
+    if (!code)
+        tracker->station.totals[TOTAL_LEFT_UNSERVED]++;
+    return code;
+}
+
+int tracker_cut(struct tracker *tracker, int64_t now_ns, struct station *into)
+{
+    struct station *station = &tracker->station;
+    uint32_t lasting_flags = station->flags & ~STATION_APPROXIMATE;
+    uint64_t present = station->n_end;
+    int code = advance(tracker, now_ns);
+
+    if (code || (into && (code = station_merge(into, station))))
+        return code;
+    station_clear(station);
+    station->flags = lasting_flags;
+    station->n_start = station->n_end = station->n_max = present;
+    return 0;
+}

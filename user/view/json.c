@@ -1,0 +1,194 @@
+/* One JSON object per line per observation. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "analysis/findings.h"
+#include "analysis/metrics.h"
+#include "base/text.h"
+#include "view/view.h"
+#include "view/writing.h"
+
+#pragma weak system_to_json
+
+#define JSON_FORMAT 1
+
+struct json_view {
+    struct view view;
+    struct view_options options;
+    bool showed_system;
+};
+
+/* The member `key` of `object`, made with `make` if it is missing. NULL without memory. */
+static json_t *member(json_t *object, const char *key, size_t length, json_t *(*make)(void))
+{
+    if (!json_object_getn(object, key, length) && json_object_setn_new(object, key, length, make()))
+        return NULL;
+    return json_object_getn(object, key, length);
+}
+
+/* Takes over `value`, also on failure, as jansson's setters do. */
+static int set_nested(json_t *object, const char *path, json_t *value)
+{
+    for (const char *dot; (dot = strchr(path, '.')); path = dot + 1)
+        object = member(object, path, dot - path, json_object);
+    return json_object_set_new(object, path, value);
+}
+
+static json_t *metric_to_json(const struct metric *metric, double value)
+{
+    bool is_whole = metric->unit == UNIT_COUNT || (metric->unit == UNIT_BYTES && metric->additive);
+
+    if (is_whole && fabs(value) < 0x1p63 && value == floor(value))
+        return json_integer((json_int_t)value);
+    return json_figure(value);
+}
+
+/* "undefined" maps each reason to the fields that are null for it. */
+static int add_metrics(json_t *object, const struct figures *figures)
+{
+    json_t *reasons = json_object();
+    const struct metric *metric;
+    int failed = 0;
+
+    for (size_t i = 0; (metric = metric_at(figures->station->kind, i)); i++) {
+        double value = metric_value(metric, figures);
+
+        failed |= set_nested(object, metric->name, metric_to_json(metric, value));
+        if (!isfinite(value)) {
+            const char *reason = reason_text(reason_of(value));
+
+            failed |= json_array_append_new(member(reasons, reason, strlen(reason), json_array),
+                                            json_string(metric->name));
+        }
+    }
+    return json_object_set_new(object, "undefined", reasons) | failed;
+}
+
+static json_t *level_to_json(const struct figures *figures, uint32_t n)
+{
+    const struct level *level = visited_level(figures->station, n);
+    struct level_figures derived;
+
+    if (!level)
+        return json_null();
+    derived = level_analyse(figures, n);
+    return json_pack("{sI sI sI so so}", "n", (json_int_t)n, "arrivals",
+                     (json_int_t)level->arrivals, "completions", (json_int_t)level->completions,
+                     "seconds", json_figure(derived.seconds), "response_time",
+                     json_figure(derived.response_time));
+}
+
+/* The entry for all queues past the table has "or_more", so that the levels still sum to T. */
+static int add_levels(json_t *object, const struct figures *figures)
+{
+    const struct station *station = figures->station;
+    json_t *levels = json_array();
+    int failed = 0;
+
+    for (uint32_t n = 0; n <= station->level_count; n++) {
+        json_t *level;
+
+        if (!visited_level(station, n))
+            continue;
+        level = level_to_json(figures, n);
+        if (n == station->level_count)
+            failed |= json_object_set_new(level, "or_more", json_true());
+        failed |= json_array_append_new(levels, level);
+    }
+    return json_object_set_new(object, "levels", levels) | failed;
+}
+
+static json_t *printable_string(const char *text)
+{
+    char printable[sizeof(struct sentence)];
+
+    copy_printable(printable, sizeof(printable), text);
+    return json_string(printable);
+}
+
+static int add_words(json_t *object, const struct figures *figures, bool explain)
+{
+    json_t *remarks = json_array();
+    struct notes notes;
+    int failed = 0;
+
+    notes_clear(&notes);
+    station_remarks(figures, &notes);
+    for (size_t i = 0; i < notes.count; i++)
+        failed |= json_array_append_new(remarks, printable_string(notes.text[i]));
+    failed |= json_object_set_new(object, "remarks", remarks);
+    if (explain)
+        failed |=
+            json_object_set_new(object, "verdict", json_string(station_verdict(figures).text));
+    return failed;
+}
+
+static json_t *station_to_json(const struct figures *figures, bool explain)
+{
+    const struct station *station = figures->station;
+    json_t *object =
+        json_pack("{ss ss sb}", "kind", kind_name(station->kind), "name", station->name,
+                  "approximate", (station->flags & STATION_APPROXIMATE) != 0);
+
+    if (object && (add_metrics(object, figures) || add_levels(object, figures) ||
+                   add_words(object, figures, explain))) {
+        json_decref(object);
+        return NULL;
+    }
+    return object;
+}
+
+static int write_observation(struct json_view *view, const struct analysis *analysis,
+                             size_t station_count)
+{
+    const struct observation *observation = analysis->observation;
+    json_t *stations = json_array(), *object;
+    int failed = 0;
+
+    for (size_t i = 0; i < station_count; i++)
+        failed |= json_array_append_new(
+            stations, station_to_json(&analysis->stations[i], view->options.explain));
+    object =
+        json_pack("{si so sf sf sI so}", "format", JSON_FORMAT, "start",
+                  observation->has_wall_clock ? json_string(iso_time(observation->start_ns).text)
+                                              : json_null(),
+                  "seconds", seconds_of(observation->duration_ns), "gap_seconds",
+                  seconds_of(observation->gap_ns), "lost_events",
+                  (json_int_t)observation->lost_events, "stations", stations);
+    if (analysis->system)
+        failed |= json_object_set_new(object, "system", system_to_json(analysis->system));
+    view->showed_system |= analysis->system != NULL;
+    if (failed) {
+        json_decref(object);
+        return -ENOMEM;
+    }
+    return write_json_line(view->options.out, object);
+}
+
+static int show(struct view *view, const struct analysis *interval)
+{
+    return write_observation((struct json_view *)view, interval, interval->station_count);
+}
+
+/* A count of jobs fits only the whole run. That line has no stations, so sums stay right. */
+static int finish(struct view *base, const struct analysis *whole_run)
+{
+    struct json_view *view = (struct json_view *)base;
+
+    return whole_run->system && !view->showed_system ? write_observation(view, whole_run, 0) : 0;
+}
+
+static void close_view(struct view *view)
+{
+    free(view);
+}
+
+struct view *json_view_new(const struct view_options *options)
+{
+    struct json_view *view = malloc(sizeof(*view));
+
+    if (!view)
+        return NULL;
+    *view = (struct json_view){{show, finish, close_view}, *options, false};
+    return &view->view;
+}
