@@ -237,7 +237,7 @@ static void estimate_ha2(struct figures *f, const struct counters *counters)
                    service_and_end_bound(f);
     set_estimate(&f->ha2, f,
                  ratio(f->service_time * (double)counters->sums.time_ns, (double)counters->idle_ns,
-                       REASON_ALWAYS_BUSY));
+                       f->completions ? REASON_ALWAYS_BUSY : REASON_NO_COMPLETIONS));
 }
 
 static void withdraw_what_needs_n(struct figures *f, enum reason reason)
