@@ -55,6 +55,7 @@ struct operating_point {
 /* Every double may be undefined. Zeroed memory is ready for system_analyse(). */
 struct system_figures {
     struct station_label jobs; /* "tcp:6379"; empty for a count. */
+    const struct figures *jobs_station; /* NULL for a count. */
     enum {
         SYSTEM_MEASURED,
         SYSTEM_AWAITS_WHOLE_RUN, /* One interval of a counted run: nothing is known per job. */

@@ -1,0 +1,194 @@
+#include "analysis/system.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "analysis/metrics.h"
+#include "analysis/resource.h"
+#include "base/text.h"
+#include "procs_maps.h"
+#include "tcp_maps.h"
+
+static const struct law_figures law_names[LAW_COUNT] = {
+    [LAW_RESIDENCE] = {.key = "residence", "general residence law", "sum of V R"},
+    [LAW_GENERAL_RESPONSE] = {.key = "general_response", "general response-time law",
+                              "N/X - (J'/J) Z"},
+    [LAW_ASYMPTOTIC_RESPONSE] = {.key = "asymptotic_response", "asymptotic response-time law",
+                                 "N/X - Z"},
+    [LAW_SPACE_TIME] = {.key = "space_time", "space-time law", "N Y/M - Z"},
+};
+
+static void start_undefined(struct system_figures *system)
+{
+    double unknown = undefined(REASON_NOT_OBSERVABLE);
+
+    system_free(system);
+    system->completions = system->throughput = unknown;
+    system->response_time = system->measured_response_time = unknown;
+    system->users = system->think_time = system->cycle_think_time = unknown;
+    system->mean_memory_bytes = system->space_time = system->space_time_throughput = unknown;
+    system->total_demand = system->max_throughput = system->knee_users = unknown;
+    system->accounted_time = system->outside_share = system->stacked_time = unknown;
+    system->point = (struct operating_point){unknown, unknown, unknown};
+    system->gap = (struct response_gap){unknown, unknown, unknown};
+    for (size_t law = 0; law < LAW_COUNT; law++) {
+        system->laws[law] = law_names[law];
+        system->laws[law].response_time = system->laws[law].difference = unknown;
+    }
+}
+
+/* A bare `procs` means COMMAND's, if there are cgroups beside it. */
+static const struct figures *find_jobs(const struct selector *selector,
+                                       const struct figures *stations, size_t count)
+{
+    const struct figures *found = NULL;
+
+    for (const struct figures *figures = stations; figures < stations + count; figures++)
+        if (selector_matches(selector, figures->station) &&
+            (!found || strcmp(figures->station->name, PROCS_OF_COMMAND) == 0))
+            found = figures;
+    return found;
+}
+
+static void read_jobs(const struct figures *jobs, struct system_figures *system)
+{
+    double thinks;
+
+    system->jobs = station_label(jobs->station);
+    system->completions = jobs->completions;
+    system->throughput = jobs->throughput;
+    system->response_time = jobs->response_time;
+    system->measured_response_time = jobs->measured_response_time;
+    if (jobs->station->kind == KIND_TCP) {
+        thinks = read_total(jobs, TCP_THINKS);
+        system->users = station_metric(jobs, "users");
+        system->think_time = station_metric(jobs, "think_time");
+        /* Without think periods the open connections are no population of users. */
+        system->cycle_think_time = thinks * 2 >= jobs->completions && thinks ? system->think_time : 0;
+    } else {
+        thinks = 0;
+        system->users = jobs->mean_queue;
+        system->think_time = system->cycle_think_time = 0;
+        system->mean_memory_bytes = station_metric(jobs, "mean_memory_bytes");
+        system->space_time = station_metric(jobs, "space_time");
+        system->space_time_throughput =
+            ratio(system->mean_memory_bytes, system->space_time, REASON_NO_TIMED_JOBS);
+    }
+    system->laws[LAW_GENERAL_RESPONSE].response_time =
+        ratio(system->users, system->throughput, REASON_NO_COMPLETIONS) -
+        (thinks ? ratio(thinks, jobs->completions, REASON_NO_COMPLETIONS) * system->think_time : 0);
+}
+
+static void apply_response_laws(struct system_figures *system)
+{
+    struct law_figures *laws = system->laws;
+    double residence = system->resource_count ? 0 : undefined(REASON_NOT_OBSERVABLE);
+    double measured = system->measured_response_time;
+
+    for (size_t i = 0; i < system->resource_count; i++)
+        residence += system->resources[i].residence_time;
+    laws[LAW_RESIDENCE].response_time = residence;
+    laws[LAW_ASYMPTOTIC_RESPONSE].response_time =
+        ratio(system->users, system->throughput, REASON_NO_COMPLETIONS) - system->think_time;
+    laws[LAW_SPACE_TIME].response_time =
+        ratio(system->users, system->space_time_throughput, REASON_NEVER_BUSY) - system->think_time;
+    for (size_t law = 0; law < LAW_COUNT; law++)
+        laws[law].difference =
+            ratio(laws[law].response_time - measured, measured, REASON_NO_TIMED_JOBS);
+}
+
+static void divide_response_time(struct system_figures *system)
+{
+    double residence = system->laws[LAW_RESIDENCE].response_time;
+    double surplus = system->response_time - residence;
+
+    system->gap = (struct response_gap){
+        .outside = surplus < 0 ? 0 : surplus,
+        .overlap = surplus > 0 ? 0 : -surplus,
+        .end_effects = system->measured_response_time - system->response_time,
+    };
+    system->accounted_time = fmax(system->response_time, residence);
+    system->outside_share = ratio(system->gap.outside, system->accounted_time, REASON_NEVER_BUSY);
+    for (size_t i = 0; i < system->resource_count; i++)
+        system->resources[i].share =
+            ratio(system->resources[i].residence_time, system->accounted_time, REASON_NEVER_BUSY);
+}
+
+static void find_limits(struct system_figures *system)
+{
+    double response_time =
+        *system->jobs.text ? system->response_time : system->laws[LAW_RESIDENCE].response_time;
+
+    system->point = (struct operating_point){
+        .users = system->throughput * (response_time + system->cycle_think_time),
+        .throughput = system->throughput,
+        .response_time = response_time,
+    };
+    if (!system->bottleneck)
+        return;
+    system->total_demand = 0;
+    for (size_t i = 0; i < system->resource_count; i++)
+        system->total_demand += system->resources[i].demand;
+    system->max_throughput = system->bottleneck->max_throughput;
+    system->knee_users = (system->total_demand + system->cycle_think_time) * system->max_throughput;
+}
+
+static void count_jobs(uint64_t jobs, double seconds, struct system_figures *system)
+{
+    system->completions = (double)jobs;
+    system->throughput = ratio(system->completions, seconds, REASON_NO_TIME);
+    system->cycle_think_time = 0;
+}
+
+static void note_absence(const struct jobs_spec *jobs, struct system_figures *system)
+{
+    system->state = SYSTEM_STATION_ABSENT;
+    copy_printable(system->jobs.text, sizeof(system->jobs.text), jobs->text);
+}
+
+int system_analyse(const struct jobs_spec *jobs, const struct figures *stations, size_t count,
+                   bool whole_run, struct system_figures *system)
+{
+    start_undefined(system);
+    if (jobs->type == JOBS_STATION) {
+        const struct figures *found = find_jobs(&jobs->station, stations, count);
+
+        if (!found) {
+            note_absence(jobs, system);
+            return 0;
+        }
+        system->jobs_station = found;
+        read_jobs(found, system);
+    } else if (whole_run) {
+        count_jobs(jobs->count, count ? stations[0].seconds : 0, system);
+    } else {
+        system->state = SYSTEM_AWAITS_WHOLE_RUN;
+        return 0;
+    }
+    if (resources_find(stations, count, system))
+        return -ENOMEM;
+    apply_response_laws(system);
+    divide_response_time(system);
+    find_limits(system);
+    return 0;
+}
+
+struct operating_point system_bounds(const struct system_figures *system, double users)
+{
+    double demand = system->total_demand, think_time = system->cycle_think_time;
+    double unqueued = users / (demand + think_time), most = system->max_throughput;
+
+    if (isnan(unqueued + most))
+        return (struct operating_point){users, unqueued + most, unqueued + most};
+    return (struct operating_point){
+        .users = users,
+        .throughput = fmin(unqueued, most),
+        .response_time = fmax(demand, users / most - think_time),
+    };
+}
+
+void system_free(struct system_figures *system)
+{
+    free(system->resources);
+    *system = (struct system_figures){0};
+}

@@ -1,0 +1,126 @@
+/* The "system" member of an observation's JSON. */
+#include "base/text.h"
+#include "view/view.h"
+#include "view/writing.h"
+
+struct field {
+    const char *name;
+    double value;
+};
+
+/* Yields `object`, or releases it and yields NULL. */
+static json_t *unless_failed(json_t *object, int failed)
+{
+    if (!failed)
+        return object;
+    json_decref(object);
+    return NULL;
+}
+
+static json_t *with_fields(json_t *object, const struct field *fields, size_t count)
+{
+    int failed = 0;
+
+    for (size_t i = 0; i < count; i++)
+        failed |= json_object_set_new(object, fields[i].name, json_figure(fields[i].value));
+    return unless_failed(object, failed);
+}
+
+static json_t *resource_to_json(const struct resource *resource)
+{
+    const struct field fields[] = {
+        {"visits", resource->visits},
+        {"demand", resource->demand},
+        {"residence_time", resource->residence_time},
+        {"share", resource->share},
+        {"utilization", resource->utilization},
+        {"max_throughput", resource->max_throughput},
+    };
+
+    return with_fields(json_pack("{ss sI sb}", "name", resource->name.text, "servers",
+                                 (json_int_t)resource->servers, "at_least", resource->at_least),
+                       fields, ARRAY_LENGTH(fields));
+}
+
+static json_t *resources_to_json(const struct system_figures *system)
+{
+    json_t *array = json_array();
+    int failed = 0;
+
+    for (size_t i = 0; i < system->resource_count; i++)
+        failed |= json_array_append_new(array, resource_to_json(&system->resources[i]));
+    return unless_failed(array, failed);
+}
+
+static json_t *laws_to_json(const struct system_figures *system)
+{
+    json_t *object = json_object();
+    int failed = 0;
+
+    for (const struct law_figures *law = system->laws; law < system->laws + LAW_COUNT; law++)
+        failed |= json_object_set_new(object, law->key,
+                                      json_pack("{so so}", "response_time",
+                                                json_figure(law->response_time), "difference",
+                                                json_figure(law->difference)));
+    return unless_failed(object, failed);
+}
+
+static json_t *bounds_to_json(const struct system_figures *system)
+{
+    struct operating_point bounds = system_bounds(system, system->point.users);
+    const struct field fields[] = {
+        {"users", bounds.users},
+        {"throughput", bounds.throughput},
+        {"response_time", bounds.response_time},
+    };
+
+    return with_fields(json_object(), fields, ARRAY_LENGTH(fields));
+}
+
+static json_t *findings_to_json(const struct system_figures *system)
+{
+    json_t *array = json_array();
+    struct notes findings;
+    int failed = 0;
+
+    notes_clear(&findings);
+    system_findings(system, &findings);
+    for (size_t i = 0; i < findings.count; i++) {
+        char printable[sizeof(findings.text[i])];
+
+        copy_printable(printable, sizeof(printable), findings.text[i]);
+        failed |= json_array_append_new(array, json_string(printable));
+    }
+    return unless_failed(array, failed);
+}
+
+static json_t *count_to_json(double count)
+{
+    return count < 0x1p63 ? json_integer((json_int_t)count) : json_figure(count);
+}
+
+json_t *system_to_json(const struct system_figures *system)
+{
+    const struct field fields[] = {
+        {"throughput", system->throughput},
+        {"response_time", system->response_time},
+        {"measured_response_time", system->measured_response_time},
+        {"users", system->users},
+        {"think_time", system->think_time},
+        {"space_time_throughput", system->space_time_throughput},
+        {"total_demand", system->total_demand},
+        {"max_throughput", system->max_throughput},
+        {"knee_users", system->knee_users},
+        {"outside_time", system->gap.outside},
+        {"overlap_time", system->gap.overlap},
+        {"end_effects_time", system->gap.end_effects},
+    };
+    json_t *object = json_pack(
+        "{ss? so ss? so so so so}", "jobs", *system->jobs.text ? system->jobs.text : NULL,
+        "completions", count_to_json(system->completions), "bottleneck",
+        system->bottleneck ? system->bottleneck->name.text : NULL, "resources",
+        resources_to_json(system), "bounds", bounds_to_json(system), "laws", laws_to_json(system),
+        "findings", findings_to_json(system));
+
+    return with_fields(object, fields, ARRAY_LENGTH(fields));
+}
