@@ -6,8 +6,6 @@
 #include "analysis/metrics.h"
 
 #pragma weak capacity_infer
-#pragma weak system_analyse
-#pragma weak system_free
 
 struct analyst {
     struct jobs_spec jobs;
@@ -31,8 +29,7 @@ void analyst_free(struct analyst *analyst)
     if (!analyst)
         return;
     observation_free(&analyst->run);
-    if (system_free) // weak
-        system_free(&analyst->system);
+    system_free(&analyst->system);
     free(analyst->figures);
     free(analyst);
 }

@@ -5,8 +5,6 @@
 
 #pragma weak cpu_analysis
 #pragma weak net_analysis
-#pragma weak tcp_analysis
-#pragma weak procs_analysis
 
 static double read_figure(const struct figures *figures, size_t offset)
 {

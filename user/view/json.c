@@ -8,8 +8,6 @@
 #include "view/view.h"
 #include "view/writing.h"
 
-#pragma weak system_to_json
-
 #define JSON_FORMAT 1
 
 struct json_view {

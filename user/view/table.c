@@ -11,8 +11,6 @@
 #include "analysis/metrics.h"
 #include "view/writing.h"
 
-#pragma weak system_write_text
-
 #define NAME_WIDTH 14
 /* With more CPUs than this, the table has their sum and only the busiest. */
 #define CPUS_IN_FULL 8
