@@ -199,6 +199,8 @@ static void write_legend(FILE *out, const struct chart *chart)
     };
 
     fputs("<p class=legend>", out);
+    if (chart->backdrop_key)
+        chart->backdrop_key(out);
     for (size_t i = 0; i < chart->series_count; i++) {
         const struct series *series = &chart->series[i];
 

@@ -56,6 +56,7 @@ struct chart {
     bool large; /* For a div.charts.large. */
     /* Optional: draws under the series. */
     void (*backdrop)(const struct plot *plot, const void *context);
+    void (*backdrop_key)(FILE *out); /* Optional: its entries in the legend, a <span> each. */
     const void *context;
 };
 

@@ -1,0 +1,227 @@
+#include "analysis/timeline.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* Past this many stations, new columns are coarser, which keeps the memory near 100 MB. */
+#define MANY_TRACKS 1000
+#define COLUMNS_FOR_MANY 50
+/* Intervals jitter, and two of them should still fit a column of twice their length. */
+#define SLACK 1.05
+
+static int compare_track(const struct track *track, const struct station *station)
+{
+    return track->kind != station->kind ? (int)track->kind - (int)station->kind
+                                        : strcmp(track->name, station->name);
+}
+
+/* Where the station's track is, or where it would go. */
+static size_t position(const struct timeline *timeline, const struct station *station)
+{
+    size_t low = 0, high = timeline->track_count;
+
+    while (low < high) {
+        size_t middle = low + (high - low) / 2;
+
+        if (compare_track(&timeline->tracks[middle], station) < 0)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+static struct track *find_track(const struct timeline *timeline, const struct station *station)
+{
+    size_t at = position(timeline, station);
+    bool found = at < timeline->track_count && !compare_track(&timeline->tracks[at], station);
+
+    return found ? &timeline->tracks[at] : NULL;
+}
+
+const struct track *timeline_find(const struct timeline *timeline, const struct station *station)
+{
+    return find_track(timeline, station);
+}
+
+static size_t column_limit(const struct timeline *timeline)
+{
+    return timeline->track_count < MANY_TRACKS ? TIMELINE_COLUMNS_MAX : COLUMNS_FOR_MANY;
+}
+
+static struct track *add_track(struct timeline *timeline, const struct station *station)
+{
+    size_t at = position(timeline, station), count = timeline->track_count;
+    size_t room = timeline->column_count > column_limit(timeline) ? timeline->column_count
+                                                                  : column_limit(timeline);
+    struct track *tracks = reallocarray(timeline->tracks, count + 1, sizeof(*tracks));
+    struct cell *cells;
+
+    if (!tracks)
+        return NULL;
+    timeline->tracks = tracks;
+    cells = calloc(room, sizeof(*cells));
+    if (!cells)
+        return NULL;
+    memmove(tracks + at + 1, tracks + at, (count - at) * sizeof(*tracks));
+    tracks[at] = (struct track){.kind = station->kind, .levels_per_row = 1, .cells = cells};
+    memcpy(tracks[at].name, station->name, sizeof(station->name));
+    timeline->track_count++;
+    return &tracks[at];
+}
+
+static void add_cell(struct cell *into, const struct cell *from)
+{
+    into->completions += from->completions;
+    into->busy_seconds += from->busy_seconds;
+    into->job_seconds += from->job_seconds;
+    into->n_max = fmaxf(into->n_max, from->n_max);
+    into->worst_p99 = fmaxf(into->worst_p99, from->worst_p99);
+    for (size_t row = 0; row < TIMELINE_ROWS; row++)
+        into->seconds_at[row] += from->seconds_at[row];
+}
+
+/* Moves column `from` to `to`, on top of what is there. */
+static void move_column(struct timeline *timeline, size_t to, size_t from)
+{
+    for (size_t i = 0; i < timeline->track_count; i++) {
+        struct cell *cells = timeline->tracks[i].cells;
+
+        add_cell(&cells[to], &cells[from]);
+        cells[from] = (struct cell){0};
+    }
+}
+
+static bool join_if_it_fits(const struct timeline *timeline, struct column *column,
+                            const struct column *next)
+{
+    if (next->end - column->start > timeline->column_seconds * SLACK)
+        return false;
+    column->end = next->end;
+    column->observed += next->observed;
+    return true;
+}
+
+/* Columns merge by their span, so that a long gap stays a gap. */
+static void widen_columns(struct timeline *timeline)
+{
+    struct column *columns = timeline->columns;
+    double observed = 0;
+    size_t last = 0;
+
+    for (size_t i = 0; i < timeline->column_count; i++)
+        observed += columns[i].observed;
+    timeline->column_seconds =
+        2 * fmax(timeline->column_seconds, fmax(observed / timeline->column_count, 1e-9));
+    for (size_t i = 1; i < timeline->column_count; i++) {
+        if (!join_if_it_fits(timeline, &columns[last], &columns[i]))
+            columns[++last] = columns[i];
+        if (last != i)
+            move_column(timeline, last, i);
+    }
+    timeline->column_count = last + 1;
+}
+
+static void add_column(struct timeline *timeline, const struct observation *observation)
+{
+    struct column next = {.observed = seconds_of(observation->duration_ns)};
+    struct column *last = NULL;
+
+    while (timeline->column_count >= column_limit(timeline))
+        widen_columns(timeline);
+    if (timeline->column_count)
+        last = &timeline->columns[timeline->column_count - 1];
+    else
+        timeline->start_ns = observation->start_ns;
+    /* A wall clock can be set back. */
+    next.start = fmax((double)((__int128)observation->start_ns - timeline->start_ns) / NS_PER_SECOND,
+                      last ? last->end : 0);
+    next.end = next.start + next.observed + seconds_of(observation->gap_ns);
+    if (!last || !join_if_it_fits(timeline, last, &next))
+        timeline->columns[timeline->column_count++] = next;
+}
+
+static void widen_rows(struct track *track, size_t column_count)
+{
+    track->levels_per_row *= 2;
+    for (struct cell *cell = track->cells; cell < track->cells + column_count; cell++)
+        for (size_t row = 0; row < TIMELINE_ROWS; row++)
+            cell->seconds_at[row] = row < TIMELINE_ROWS / 2
+                                        ? cell->seconds_at[2 * row] + cell->seconds_at[2 * row + 1]
+                                        : 0;
+}
+
+static void add_time_at(struct track *track, size_t column_count, uint64_t n, uint64_t ns)
+{
+    while (n / track->levels_per_row >= TIMELINE_ROWS)
+        widen_rows(track, column_count);
+    track->cells[column_count - 1].seconds_at[n / track->levels_per_row] += (float)seconds_of(ns);
+}
+
+static void add_figures(struct track *track, size_t column_count, const struct figures *figures)
+{
+    const struct station *station = figures->station;
+    const struct cell cell = {figures->completions,  figures->busy_seconds, figures->job_seconds,
+                              (float)figures->n_max, (float)figures->p99,   {0}};
+
+    add_cell(&track->cells[column_count - 1], &cell);
+    for (uint32_t n = 1; n < station->level_count; n++)
+        if (station->levels[n].time_ns)
+            add_time_at(track, column_count, n, station->levels[n].time_ns);
+    /* The time past the table of levels stands at its mean length. */
+    if (visited_level(station, station->level_count) && station->beyond.time_ns)
+        add_time_at(track, column_count, station->beyond_job_ns / station->beyond.time_ns,
+                    station->beyond.time_ns);
+}
+
+int timeline_add(struct timeline *timeline, const struct analysis *interval)
+{
+    add_column(timeline, interval->observation);
+    for (size_t i = 0; i < interval->station_count; i++) {
+        const struct station *station = interval->stations[i].station;
+        struct track *track;
+
+        if (station_is_idle(station))
+            continue;
+        track = find_track(timeline, station);
+        if (!track && !(track = add_track(timeline, station)))
+            return -ENOMEM;
+        add_figures(track, timeline->column_count, &interval->stations[i]);
+    }
+    return 0;
+}
+
+void timeline_free(struct timeline *timeline)
+{
+    for (size_t i = 0; i < timeline->track_count; i++)
+        free(timeline->tracks[i].cells);
+    free(timeline->tracks);
+    *timeline = (struct timeline){0};
+}
+
+struct cell_figures cell_analyse(const struct timeline *timeline, const struct track *track,
+                                 size_t column)
+{
+    const struct cell *cell = &track->cells[column];
+    double seconds = timeline->columns[column].observed;
+
+    return (struct cell_figures){
+        .throughput = ratio(cell->completions, seconds, REASON_NO_TIME),
+        .utilization = ratio(cell->busy_seconds, seconds, REASON_NO_TIME),
+        .mean_queue = ratio(cell->job_seconds, seconds, REASON_NO_TIME),
+        .response_time = ratio(cell->job_seconds, cell->completions, REASON_NO_COMPLETIONS),
+        .n_max = isnan(cell->busy_seconds) ? cell->busy_seconds : cell->n_max,
+        .worst_p99 = cell->worst_p99 > 0 ? cell->worst_p99 : undefined(REASON_NO_TIMED_JOBS),
+    };
+}
+
+double cell_share(const struct timeline *timeline, const struct track *track, size_t column,
+                  size_t row)
+{
+    const struct cell *cell = &track->cells[column];
+    double seconds = timeline->columns[column].observed;
+    /* Time at n = 0 is not stored: it is whatever was not busy, absences included. */
+    double idle = row == 0 ? seconds - cell->busy_seconds : 0;
+
+    return ratio(cell->seconds_at[row] + idle, seconds, REASON_NO_TIME);
+}

@@ -1,0 +1,30 @@
+/* The parts of the page that --format html writes. */
+#pragma once
+
+#include "analysis/timeline.h"
+#include "view/html/chart.h"
+#include "view/html/page.h"
+
+struct ranked_station {
+    const struct figures *figures;
+    const struct track *track; /* NULL if it was idle throughout. */
+};
+
+struct report {
+    FILE *out;
+    const struct analysis *run;
+    const struct timeline *timeline;
+    struct ranked_station *stations; /* Those worth showing, the most loaded first. */
+    size_t station_count;
+};
+
+void write_findings(const struct report *report);
+void write_system_section(FILE *out, const struct system_figures *system);
+
+/* A station's figures for a div.charts. */
+void write_time_charts(const struct report *report, const struct ranked_station *station);
+void write_level_charts(FILE *out, const struct figures *figures);
+void write_response_charts(FILE *out, const struct figures *figures);
+
+/* A moment given in seconds since the run's start, as the reader's clock or trace shows it. */
+struct human report_moment(const struct report *report, double seconds);
