@@ -52,6 +52,8 @@ struct model {
 int model_parse(struct model *model, const char *json, size_t size, struct error *error);
 /* "-" is standard input. */
 int model_read(struct model *model, const char *path, struct error *error);
+/* Whether a file that starts with these bytes is JSON, and so meant as a model. */
+bool model_recognise(const char *start, size_t size);
 /* What model_parse() reads. NULL without memory. */
 json_t *model_to_json(const struct model *model);
 void model_free(struct model *model);
@@ -64,6 +66,15 @@ struct model_station *model_find_station(const struct model *model, const char *
 uint64_t model_users(const struct model *model);
 double model_arrival_rate(const struct model *model);
 size_t model_closed_classes(const struct model *model);
+/* Whether some queue's variability is not 1, which the exact methods cannot take into account. */
+bool model_has_variability(const struct model *model);
+/* What model_set_users() would give each class. */
+int model_share_users(const struct model *model, uint64_t users, uint64_t *shares,
+                      struct error *error);
+
+/* A queueing station's speed with `jobs` present, from 1 up, and the highest that it reaches. */
+double station_speed(const struct model_station *station, size_t jobs);
+double station_top_speed(const struct model_station *station);
 
 /* What-ifs. Each leaves the model as it was when it fails. */
 

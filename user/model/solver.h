@@ -1,4 +1,4 @@
-/* Solves a model. docs/prediction.md describes the methods. A figure that has no value is NaN. */
+/* Solves a model. docs/predict.md describes the methods. A figure that has no value is NaN. */
 #pragma once
 
 #include "model/model.h"
@@ -61,13 +61,22 @@ int model_solve(const struct model *model, enum method method, struct solution *
                 struct error *error);
 void solution_free(struct solution *solution);
 
-/*
- * For solving one model at many numbers of users: an exact method's tables for the largest serve
- * all the smaller. Nothing but the classes' users may change while the solver lives.
- */
-struct solver;
+/* Takes each solution of a sweep in turn. A negative errno ends the sweep. */
+struct solution_sink {
+    int (*take)(void *context, const struct solution *solution, struct error *error);
+    void *context;
+};
 
-int solver_new(struct solver **solver, const struct model *model, enum method method,
-               struct error *error);
-int solver_solve(struct solver *solver, struct solution *solution, struct error *error);
-void solver_free(struct solver *solver);
+/*
+ * Solves the model at each of these numbers of users, shared out as by model_set_users(). One
+ * method serves them all, and an exact one costs little more than the largest alone.
+ */
+int model_sweep(const struct model *model, enum method method, const uint64_t *users, size_t count,
+                struct solution_sink sink, struct error *error);
+
+/*
+ * Sets the users, or without any the arrival rates, to the most at which the mean response time is
+ * within `seconds`. Fails with -ERANGE if no load is that light, or none that heavy.
+ */
+int model_load_for_response(struct model *model, enum method method, double seconds,
+                            struct error *error);
