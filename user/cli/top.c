@@ -1,0 +1,192 @@
+/* `opstat top`: feeds the screen from the probes or from a file. */
+#include <sys/stat.h>
+
+#include "base/clock.h"
+#include "cli/measure.h"
+#include "source/source.h"
+#include "view/top/browser.h"
+#include "view/top/terminal.h"
+
+#pragma weak source_open
+#pragma weak source_next
+#pragma weak source_notes
+#pragma weak source_close
+
+#define SHORTEST_INTERVAL_NS (NS_PER_SECOND / 100)
+/* Without --interval, a longer file is cut into about this many steps. */
+#define FILE_STEPS 600
+
+struct top_settings {
+    int64_t interval_ns;
+    const char *from, *to;
+    struct attach_settings attach;
+};
+
+struct top {
+    const struct top_settings *settings;
+    struct selection selection;
+    struct live *live; /* NULL for a file. */
+    struct analyst *analyst;
+    struct observation interval;
+    struct browser browser;
+};
+
+static int add_interval(struct top *top, struct error *error)
+{
+    struct analysis analysis;
+
+    if (analyst_add(top->analyst, &top->interval, &analysis) ||
+        browser_add(&top->browser, &analysis))
+        return fail_no_memory(error);
+    analyst_forget_absent(top->analyst, &top->interval);
+    return 0;
+}
+
+static int64_t next_drain_ns(const struct top *top)
+{
+    int64_t interval = top->settings->interval_ns ? top->settings->interval_ns : NS_PER_SECOND;
+    int64_t deadline;
+
+    if (!top->live || __builtin_add_overflow(live_interval_start(top->live), interval, &deadline))
+        return INT64_MAX;
+    return deadline;
+}
+
+static int interact(struct top *top, struct error *error)
+{
+    int result = 0;
+
+    while (!result) {
+        int key;
+
+        if (browser_arrange(&top->browser))
+            return fail_no_memory(error);
+        browser_draw(&top->browser);
+        key = terminal_read_key(next_drain_ns(top));
+        if (key == KEY_STOP || (key != KEY_TIMEOUT && !browser_press(&top->browser, key)))
+            break;
+        if (monotonic_ns() < next_drain_ns(top))
+            continue;
+        result = live_drain(top->live, &top->interval, error);
+        if (!result)
+            result = add_interval(top, error);
+    }
+    return result;
+}
+
+static int show_screen(struct top *top, struct error *error)
+{
+    int result = terminal_open(error);
+
+    if (result)
+        return result;
+    result = interact(top, error);
+    terminal_close();
+    return result;
+}
+
+static int read_intervals(struct top *top, struct source *source, struct error *error)
+{
+    int result;
+
+    while ((result = source_next(source, &top->interval, error)) > 0) {
+        if (history_is_full(&top->browser.history))
+            return fail(error, -E2BIG,
+                        "top holds at most %d steps and %d stations times steps: name stations, "
+                        "or give a longer --interval, or --from and --to",
+                        HISTORY_FRAMES_MAX, HISTORY_ROWS_MAX);
+        if ((result = add_interval(top, error)))
+            return result;
+    }
+    tell_notes(source_notes(source));
+    if (!result && !top->browser.history.frame_count)
+        return fail(error, -EINVAL, "%s holds nothing to show", top->browser.origin);
+    return result;
+}
+
+static int browse_file(struct top *top, const char *path, struct error *error)
+{
+    const struct source_options options = {.selection = &top->selection,
+                                           .from = top->settings->from,
+                                           .to = top->settings->to,
+                                           .every_ns = top->settings->interval_ns,
+                                           .pieces = FILE_STEPS};
+    struct source *source;
+    int result = source_open(&source, path, &options, error);
+
+    if (result)
+        return result;
+    top->browser.origin = path;
+    result = read_intervals(top, source, error);
+    source_close(source);
+    return result ? result : show_screen(top, error);
+}
+
+static int browse_live(struct top *top, struct error *error)
+{
+    const struct top_settings *settings = top->settings;
+    int result;
+
+    if (settings->from || settings->to)
+        return fail(error, -EINVAL, "--from and --to need a FILE, as the first word after top");
+    if (settings->interval_ns && settings->interval_ns < SHORTEST_INTERVAL_NS)
+        return fail(error, -EINVAL, "the shortest interval is 10ms");
+    result = attach(&top->live, &settings->attach, &top->selection, NULL, error);
+    if (result)
+        return result;
+    top->browser.origin = live_provenance(top->live)->host;
+    top->browser.is_live = true;
+    result = drop_privileges(error);
+    if (!result)
+        result = show_screen(top, error);
+    live_close(top->live);
+    return result;
+}
+
+/* A device or a mount point is a station, and so is "disk" even beside a file of that name. */
+static bool is_file(const char *word)
+{
+    struct stat status;
+
+    return kind_from_name(word) < 0 && stat(word, &status) == 0 && S_ISREG(status.st_mode);
+}
+
+static int run_top(void *settings, const struct arguments *arguments, struct error *error)
+{
+    struct top top = {.settings = settings, .analyst = analyst_new(NULL)};
+    bool has_file = arguments->word_count && is_file(arguments->words[0]);
+    int result = top.analyst ? terminal_check(error) : fail_no_memory(error);
+
+    for (size_t i = has_file; !result && i < arguments->word_count; i++)
+        result = selection_add(&top.selection, arguments->words[i], error);
+    if (!result)
+        result = has_file ? browse_file(&top, arguments->words[0], error) : browse_live(&top, error);
+    browser_free(&top.browser);
+    observation_free(&top.interval);
+    analyst_free(top.analyst);
+    selection_free(&top.selection);
+    return result;
+}
+
+static const struct option_spec top_options[] = {
+    {"interval", "D", set_duration, offsetof(struct top_settings, interval_ns),
+     "the length of a step (live: 1s)"},
+    {"from", "T", set_text, offsetof(struct top_settings, from), "where in FILE to start"},
+    {"to", "T", set_text, offsetof(struct top_settings, to), "where in FILE to stop"},
+    {0},
+};
+
+const struct command top_command = {
+    .name = "top",
+    .usage = "[FILE] [STATION...]",
+    .summary = "Show the stations on a full screen, live or from a file",
+    .details = "The most loaded station comes first. Press ? for the keys.\n",
+    .options =
+        (const struct option_group[]){
+            {top_options, 0},
+            {attach_options, offsetof(struct top_settings, attach)},
+            {0},
+        },
+    .settings_size = sizeof(struct top_settings),
+    .run = run_top,
+};

@@ -1,0 +1,62 @@
+/* What `opstat top` shows, and how keys change it. */
+#pragma once
+
+#include "analysis/metrics.h"
+#include "view/top/history.h"
+
+struct top_column {
+    const char *heading;
+    enum unit unit;
+    size_t figure; /* Its offset in struct figures. */
+};
+
+enum {
+    COLUMN_LOAD,
+    COLUMN_UTILIZATION,
+    COLUMN_THROUGHPUT,
+    COLUMN_QUEUE,
+    COLUMN_LONGEST,
+    COLUMN_RESPONSE,
+    COLUMN_P99,
+    TOP_COLUMNS,
+};
+
+/* The stations sort by a column, or by name. */
+#define SORT_BY_NAME TOP_COLUMNS
+
+extern const struct top_column top_columns[TOP_COLUMNS];
+
+double column_value(size_t column, const struct row *row);
+
+/* Zeroed memory, plus `origin` and `is_live`, is where a run starts. */
+struct browser {
+    const char *origin; /* The host or the file. */
+    bool is_live;
+    struct history history;
+    size_t frame;
+    bool is_paused; /* A live run goes on measuring meanwhile. */
+
+    enum {
+        PAGE_LIST,
+        PAGE_STATION,
+    } page;
+    bool shows_help;
+    size_t sort;
+    char filter[64];
+    bool is_typing_filter;
+
+    /* Follows its station as the ranks change. Empty: whichever comes first. */
+    struct station_label selected;
+    /* Set by browser_arrange(). */
+    const struct row **listed;
+    size_t listed_count, cursor, scroll;
+};
+
+/* Both return 0 or -ENOMEM. */
+int browser_add(struct browser *browser, const struct analysis *interval);
+/* Filters and sorts the current frame. Call it before drawing and before each key. */
+int browser_arrange(struct browser *browser);
+/* False once the user wants to leave. */
+bool browser_press(struct browser *browser, int key);
+void browser_draw(struct browser *browser);
+void browser_free(struct browser *browser);

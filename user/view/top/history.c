@@ -1,0 +1,112 @@
+#include "view/top/history.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "analysis/derived.h"
+#include "analysis/findings.h"
+
+static char *joined_remarks(const struct figures *figures)
+{
+    struct notes notes;
+    char text[1024] = "";
+
+    notes_clear(&notes);
+    station_remarks(figures, &notes);
+    for (size_t i = 0; i < notes.count; i++) {
+        size_t used = strlen(text);
+
+        snprintf(text + used, sizeof(text) - used, "%s%s", i ? "; " : "", notes.text[i]);
+    }
+    return strdup(text);
+}
+
+static int fill_row(struct row *row, const struct figures *figures)
+{
+    const struct station *station = figures->station;
+    struct level_band bands[ROW_BANDS_MAX];
+
+    row->label = station_label(station);
+    row->figures = *figures;
+    row->figures.station = NULL;
+    row->band_count = group_levels(station, bands, ROW_BANDS_MAX);
+    for (size_t i = 0; i < row->band_count; i++) {
+        struct level_figures level = counts_analyse(figures, &bands[i].counts);
+
+        row->bands[i] = (struct band){.first = bands[i].first,
+                                      .last = bands[i].last,
+                                      .or_more = bands[i].first == station->level_count,
+                                      .share = (float)level.share,
+                                      .arrival_share = (float)level.arrival_share,
+                                      .response_time = (float)level.response_time};
+    }
+    row->verdict = strdup(station_verdict(figures).text);
+    row->remarks = joined_remarks(figures);
+    return row->verdict && row->remarks ? 0 : -ENOMEM;
+}
+
+int history_add(struct history *history, const struct analysis *interval)
+{
+    const struct observation *observation = interval->observation;
+    struct frame *frames = reallocarray(history->frames, history->frame_count + 1, sizeof(*frames));
+    struct row *rows;
+
+    if (!frames)
+        return -ENOMEM;
+    history->frames = frames;
+    rows = calloc(interval->station_count + 1, sizeof(*rows));
+    if (!rows)
+        return -ENOMEM;
+    frames[history->frame_count++] = (struct frame){.start_ns = observation->start_ns,
+                                                    .has_wall_clock = observation->has_wall_clock,
+                                                    .duration_ns = observation->duration_ns,
+                                                    .lost_events = observation->lost_events,
+                                                    .rows = rows,
+                                                    .row_count = interval->station_count};
+    history->row_count += interval->station_count;
+    for (size_t i = 0; i < interval->station_count; i++)
+        if (fill_row(&rows[i], &interval->stations[i]))
+            return -ENOMEM;
+    return 0;
+}
+
+bool history_is_full(const struct history *history)
+{
+    return history->frame_count >= HISTORY_FRAMES_MAX || history->row_count >= HISTORY_ROWS_MAX;
+}
+
+static void free_frame(struct frame *frame)
+{
+    for (size_t i = 0; i < frame->row_count; i++) {
+        free(frame->rows[i].verdict);
+        free(frame->rows[i].remarks);
+    }
+    free(frame->rows);
+}
+
+void history_drop_oldest(struct history *history)
+{
+    history->row_count -= history->frames[0].row_count;
+    free_frame(&history->frames[0]);
+    memmove(history->frames, history->frames + 1, --history->frame_count * sizeof(struct frame));
+}
+
+void history_free(struct history *history)
+{
+    for (size_t i = 0; i < history->frame_count; i++)
+        free_frame(&history->frames[i]);
+    free(history->frames);
+    *history = (struct history){0};
+}
+
+const struct row *frame_find(const struct frame *frame, const char *label, size_t hint)
+{
+    for (size_t i = 0; i < frame->row_count; i++) {
+        const struct row *row = &frame->rows[(hint + i) % frame->row_count];
+
+        if (strcmp(row->label.text, label) == 0)
+            return row;
+    }
+    return NULL;
+}

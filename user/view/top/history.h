@@ -1,0 +1,46 @@
+/* The intervals that `opstat top` can step through, reduced to what it shows. */
+#pragma once
+
+#include "analysis/analyst.h"
+
+#define HISTORY_FRAMES_MAX 2000
+/* Over all frames: about 200 MB. */
+#define HISTORY_ROWS_MAX 200000
+#define ROW_BANDS_MAX 11
+
+struct band {
+    uint32_t first, last;
+    bool or_more;
+    float share, arrival_share, response_time;
+};
+
+struct row {
+    struct station_label label;
+    struct figures figures; /* Without its station. */
+    struct band bands[ROW_BANDS_MAX];
+    size_t band_count;
+    char *verdict, *remarks; /* Never NULL. */
+};
+
+struct frame {
+    int64_t start_ns;
+    bool has_wall_clock;
+    uint64_t duration_ns, lost_events;
+    struct row *rows;
+    size_t row_count;
+};
+
+/* Zeroed memory is an empty history. The oldest frame comes first. */
+struct history {
+    struct frame *frames;
+    size_t frame_count, row_count;
+};
+
+/* Returns 0 or -ENOMEM. */
+int history_add(struct history *history, const struct analysis *interval);
+bool history_is_full(const struct history *history);
+void history_drop_oldest(struct history *history);
+void history_free(struct history *history);
+
+/* Looks at index `hint` first. NULL if the frame lacks the station. */
+const struct row *frame_find(const struct frame *frame, const char *label, size_t hint);

@@ -1,0 +1,28 @@
+/* The terminal under ncurses: taking it, giving it back, and text that never leaves its place. */
+#pragma once
+
+#include <curses.h>
+
+#include "base/error.h"
+
+/* Refuses anything that is not a terminal able to move its cursor. Changes nothing. */
+int terminal_check(struct error *error);
+/* From here until terminal_close(), a signal that would end the process restores it first. */
+int terminal_open(struct error *error);
+void terminal_close(void);
+
+#define KEY_TIMEOUT (-2)
+#define KEY_STOP (-3) /* A signal to end, or the terminal went away. */
+#define KEY_ESCAPE 27
+
+/* The next key, as getch() gives it. `deadline_ns` is by monotonic_ns(). */
+int terminal_read_key(int64_t deadline_ns);
+
+attr_t warning_style(void);
+/* UTF-8 text, cut and padded to `width` columns. What the terminal cannot show becomes '?'. */
+void put_text(int y, int x, int width, attr_t style, const char *format, ...) PRINTF_LIKE(5);
+/* Wraps at the screen's width. Returns the line after it. */
+int put_paragraph(int y, attr_t style, const char *text);
+/* One column of a sparkline, for a share from 0 to 1. Blank if that is undefined. */
+void put_spark(int y, int x, attr_t style, double share);
+void put_bar(int y, int x, int width, double share);
