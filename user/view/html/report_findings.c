@@ -3,8 +3,6 @@
 
 #include "analysis/findings.h"
 
-#pragma weak system_findings
-
 #define DESCRIBED_MAX 3
 #define CAUTIONS_MAX 8
 /* A column is worth a mention from this multiple of the mean response time and this many jobs. */

@@ -3,8 +3,6 @@
 
 #include <string.h>
 
-#pragma weak system_bounds
-
 #define BARS_MAX 12
 
 static void write_fact(FILE *out, const char *name, enum unit unit, double value)
