@@ -61,12 +61,12 @@ INLINE bool event_dropped_on_purpose(void)
     return drop_one_in && bpf_get_prandom_u32() % drop_one_in == 0;
 }
 
-/* The verifier allows no shifts or products on a pointer, but negating one gives a number. */
+/* The verifier allows no shifts or products on a pointer, but a byte swap gives a number. */
 INLINE __u64 address_of(const void *pointer)
 {
     __u64 address = (__u64)pointer;
 
-    asm("%0 = -%0; %0 = -%0" : "+r"(address));
+    asm("%0 = be64 %0; %0 = be64 %0" : "+r"(address));
     return address;
 }
 

@@ -11,6 +11,7 @@ struct attach_settings {
 
 /* --max-stations, --max-jobs, --per-cpu, --verbose */
 extern const struct option_spec attach_options[];
+void show_libbpf_messages(void);
 
 /*
  * Opens the probes for `selection`, plus the station that `jobs` names unless that is NULL, and
@@ -33,6 +34,7 @@ struct sink {
     int (*finish)(struct sink *sink, bool cut_short, struct error *error);
     /* With COMMAND and no INTERVAL, take each second rather than one observation of it all. */
     bool wants_intervals;
+    bool takes_only_one; /* Set by measure(), before open(). */
 };
 
 /*

@@ -14,6 +14,7 @@ extern const struct option_spec output_options[];
 /* The file, or stdout. `input` may name a file being read, which it then refuses to overwrite. */
 int output_open(FILE **out, const struct output_settings *settings, const char *input,
                 struct error *error);
+int output_flush(FILE *out, struct error *error);
 /* Flushes, closes a file, and reports any write that failed. */
 int output_close(FILE *out, struct error *error);
 bool output_has_colour(FILE *out);
@@ -22,6 +23,7 @@ struct presenter_settings {
     struct output_settings output;
     bool explain;
     struct jobs_spec jobs;
+    const char *input; /* Optional: the file being read, which --output must not overwrite. */
 };
 
 /* --explain and --jobs. List output_options beside it, for the `output` member. */
@@ -38,6 +40,9 @@ int presenter_open(struct presenter **presenter, const struct presenter_settings
                    struct error *error);
 int presenter_show(struct presenter *presenter, const struct observation *observation,
                    struct error *error);
+/* For the only observation of a run, which can then have the system view of --jobs COUNT. */
+int presenter_show_whole(struct presenter *presenter, const struct observation *observation,
+                         struct error *error);
 /* Completes the output. With `summary`, a run of several intervals is also shown as a whole. */
 int presenter_finish(struct presenter *presenter, bool summary, struct error *error);
 void presenter_close(struct presenter *presenter);

@@ -10,6 +10,7 @@
 /* Zeroed memory gives the defaults. */
 struct live_options {
     const struct selection *selection; /* Empty or NULL: disk, cpu and net. */
+    const struct jobs_spec *jobs;      /* Optional. Its station must be in the selection. */
     pid_t ancestor;        /* A bare `procs` follows the processes that this one starts later. */
     uint64_t max_stations; /* Per kind. */
     uint64_t max_jobs;     /* Per kind: the size of its table of jobs present. */
@@ -19,6 +20,9 @@ struct live_options {
 };
 
 struct live;
+
+/* Adds the kinds that are measured when no station is named. */
+int live_select_default(struct selection *selection, struct error *error);
 
 /*
  * Starts the first interval. If some kinds attach and others do not, `notes` says so and this

@@ -51,9 +51,12 @@ struct probe_kind {
 
 extern const struct probe_kind disk_probe, cpu_probe, net_probe, tcp_probe, procs_probe;
 
-/* Every kind above, ending in NULL. */
-extern const struct probe_kind *const probe_kinds[];
+/* Every kind above, by its enum station_kind. */
+#define PROBE_KINDS (KIND_PROCS + 1)
+extern const struct probe_kind *const probe_kinds[PROBE_KINDS];
 
+/* The clock of bpf_ktime_get_ns() less monotonic_ns(): not 0 in a time namespace. */
+int64_t probe_clock_offset(void);
 /* Words a failure of libbpf for users. `step` is what failed: "load the disk probe". */
 int probe_failure(struct error *error, int code, const char *step);
 /* Runs a SEC("syscall") program once, with `context` as its argument. Returns its result. */

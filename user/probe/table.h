@@ -4,7 +4,7 @@
 #include <bpf/libbpf.h>
 
 #include "base/error.h"
-#include "core/station.h"
+#include "probe/drain.h"
 
 struct table_size {
     uint32_t rows;
@@ -19,7 +19,8 @@ int table_load(struct station_table **table, struct bpf_object *object, struct t
                struct error *error);
 void table_free(struct station_table *table);
 
-/* Gives a station a row before any event of it, in the order 0, 1, 2... Returns the row. */
+/* Gives a station a row before any event of it, in the order 0, 1, 2... Returns the row,
+ * which it may have had already, or -ENOSPC. */
 int table_add(struct station_table *table, const struct station_key *key, struct error *error);
 /* Tells the kernel that nobody wants this station, or takes that back. */
 int table_ignore(struct station_table *table, const struct station_key *key, struct error *error);
@@ -32,3 +33,28 @@ uint32_t table_row_count(const struct station_table *table);
 const struct station_key *table_key(const struct station_table *table, uint32_t row);
 /* The jobs present right now. */
 uint32_t table_level(const struct station_table *table, uint32_t row);
+
+/* The rest is for live.c. */
+
+/* Ends the interval of every row in use, as nearly at one instant as can be. */
+void table_cut(struct station_table *table);
+/* Whether the last cut included this row. */
+bool table_was_cut(const struct station_table *table, uint32_t row);
+/* Replaces the counts of `station` with what the row counted before the cut. */
+int table_collect(struct station_table *table, uint32_t row, struct window window,
+                  struct station *station, struct error *error);
+/* Events since the last call that found no row. */
+uint64_t table_take_homeless(struct station_table *table);
+
+/* Makes the directory forget a row's station, or with `ignore` turn it away. */
+int table_retire(struct station_table *table, uint32_t row, bool ignore, struct error *error);
+enum row_state {
+    ROW_ACTIVE,
+    ROW_RETIRED,
+    ROW_UNWANTED,
+};
+enum row_state table_row_state(const struct station_table *table, uint32_t row);
+/* For a retired row that has been idle for a whole interval, so that no event is on its way. */
+int table_recycle(struct station_table *table, uint32_t row, struct error *error);
+
+const struct bpf_object *table_object(const struct station_table *table);

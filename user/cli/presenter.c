@@ -1,0 +1,139 @@
+/* Takes observations from any source through the analysis to the chosen view. */
+#include <stdlib.h>
+
+#include "cli/output.h"
+#include "view/table.h"
+
+#pragma weak html_view_new
+
+struct presenter {
+    enum format format;
+    struct view_options options;
+    struct analyst *analyst;
+    struct view *view;
+    size_t shown;
+    bool jobs_are_counted;
+};
+
+int set_jobs(void *field, const char *text, struct error *error)
+{
+    return jobs_spec_parse(field, text, error);
+}
+
+const struct option_spec presenter_options[] = {
+    {"explain", NULL, set_flag, offsetof(struct presenter_settings, explain),
+     "show each queue length, the laws, and why the estimates err"},
+    {"jobs", "WHAT", set_jobs, offsetof(struct presenter_settings, jobs),
+     "add the system view; a job is tcp:PORT, procs, or one of COUNT"},
+    {0},
+};
+
+int presenter_open(struct presenter **opened, const struct presenter_settings *settings,
+                   const struct selection *selection, const struct provenance *provenance,
+                   struct error *error)
+{
+    static struct view *(*const new_view[])(const struct view_options *) = {
+        [FORMAT_TABLE] = table_view_new,
+        [FORMAT_JSON] = json_view_new,
+        [FORMAT_CSV] = csv_view_new,
+        [FORMAT_HTML] = html_view_new,
+    };
+    const struct jobs_spec *jobs = settings->jobs.type ? &settings->jobs : &provenance->jobs;
+    struct presenter *presenter;
+    FILE *out;
+    int result = output_open(&out, &settings->output, settings->input, error);
+
+    if (result)
+        return result;
+    presenter = malloc(sizeof(*presenter));
+    if (!presenter) {
+        output_close(out, error);
+        return fail_no_memory(error);
+    }
+    *presenter = (struct presenter){
+        .format = settings->output.format,
+        .options = {out, settings->explain, output_has_colour(out), selection, provenance},
+        .analyst = analyst_new(jobs),
+        .jobs_are_counted = jobs->type == JOBS_COUNTED,
+    };
+    presenter->view = new_view[presenter->format](&presenter->options);
+    if (!presenter->analyst || !presenter->view) {
+        presenter_close(presenter);
+        return fail_no_memory(error);
+    }
+    *opened = presenter;
+    return 0;
+}
+
+/* A count of jobs describes the whole run, so only its last line can have the system view. */
+static bool whole_run_follows(const struct presenter *presenter)
+{
+    return presenter->jobs_are_counted && presenter->format != FORMAT_HTML;
+}
+
+int presenter_show(struct presenter *presenter, const struct observation *observation,
+                   struct error *error)
+{
+    struct analysis analysis;
+
+    presenter->shown++;
+    if (analyst_add(presenter->analyst, observation, &analysis) ||
+        presenter->view->show(presenter->view, &analysis))
+        return fail_no_memory(error);
+    return output_flush(presenter->options.out, error);
+}
+
+int presenter_show_whole(struct presenter *presenter, const struct observation *observation,
+                         struct error *error)
+{
+    struct analysis analysis;
+
+    presenter->shown++;
+    presenter->jobs_are_counted = false;
+    if (analyst_add(presenter->analyst, observation, &analysis) ||
+        analyst_whole_run(presenter->analyst, &analysis) ||
+        presenter->view->show(presenter->view, &analysis))
+        return fail_no_memory(error);
+    return output_flush(presenter->options.out, error);
+}
+
+static int show_whole_run(struct presenter *presenter, const struct analysis *run, bool summary)
+{
+    if (presenter->format != FORMAT_TABLE)
+        return whole_run_follows(presenter) && presenter->format == FORMAT_JSON
+                   ? presenter->view->show(presenter->view, run)
+                   : 0;
+    if (whole_run_follows(presenter) || (summary && presenter->shown > 1)) {
+        fputc('\n', presenter->options.out);
+        table_write(&presenter->options, run, "Whole run: ");
+    }
+    return 0;
+}
+
+int presenter_finish(struct presenter *presenter, bool summary, struct error *error)
+{
+    struct view *view = presenter->view;
+    FILE *out = presenter->options.out;
+    struct analysis run;
+
+    if (analyst_whole_run(presenter->analyst, &run) ||
+        (presenter->shown && show_whole_run(presenter, &run, summary)) ||
+        (view->finish && view->finish(view, &run)))
+        return fail_no_memory(error);
+    presenter->options.out = NULL;
+    return output_close(out, error);
+}
+
+void presenter_close(struct presenter *presenter)
+{
+    struct error unheard; /* The run has failed already, and said why. */
+
+    if (!presenter)
+        return;
+    if (presenter->view)
+        presenter->view->close(presenter->view);
+    if (presenter->options.out)
+        output_close(presenter->options.out, &unheard);
+    analyst_free(presenter->analyst);
+    free(presenter);
+}

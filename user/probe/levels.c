@@ -1,0 +1,183 @@
+#include "probe/levels.h"
+
+#include <errno.h>
+
+/* The time spent above each level. These sum to W, and T(n) is the step between two of them. */
+struct staircase {
+    int64_t above[KERNEL_LEVELS + 1]; /* 0 from `steps` on. */
+    uint32_t steps;
+    int64_t beyond; /* The sum of those for KERNEL_LEVELS and up. */
+    int64_t duration;
+};
+
+static uint64_t past_table(uint64_t n)
+{
+    return n > KERNEL_LEVELS ? n - KERNEL_LEVELS : 0;
+}
+
+static uint64_t highest_level(const struct station *station, const struct edge_sums *sums)
+{
+    uint64_t highest = station->n_start > station->n_end ? station->n_start : station->n_end;
+
+    for (uint64_t n = highest; n <= KERNEL_LEVELS; n++)
+        if (sums->edges[n].arrivals)
+            highest = n + 1;
+    return sums->beyond_level_max > highest ? sums->beyond_level_max : highest;
+}
+
+/* The timestamps' sums wrap, and the window's ends bring them back exactly. */
+static void build_staircase(struct staircase *stairs, const struct station *station,
+                            const struct edge_sums *sums, struct window window)
+{
+    stairs->duration = (int64_t)(window.end_ns - window.start_ns);
+    stairs->steps = station->n_max < KERNEL_LEVELS ? station->n_max : KERNEL_LEVELS;
+    for (uint32_t n = 0; n < stairs->steps; n++)
+        stairs->above[n] =
+            (int64_t)(sums->edges[n].time_above + (station->n_end > n ? window.end_ns : 0) -
+                      (station->n_start > n ? window.start_ns : 0));
+    stairs->above[stairs->steps] = 0;
+    stairs->beyond = (int64_t)(sums->edges[KERNEL_LEVELS].time_above +
+                               past_table(station->n_end) * window.end_ns -
+                               past_table(station->n_start) * window.start_ns);
+}
+
+static void sort_steps(struct staircase *stairs)
+{
+    for (uint32_t i = 1; i < stairs->steps; i++) {
+        int64_t step = stairs->above[i];
+        uint32_t at = i;
+
+        for (; at > 0 && stairs->above[at - 1] < step; at--)
+            stairs->above[at] = stairs->above[at - 1];
+        stairs->above[at] = step;
+    }
+}
+
+/*
+ * An event reads the clock and then takes its place in the order, so a rare level can come out a
+ * little negative. Sorting the steps, then handing on what lies outside 0 to T, keeps T and W.
+ */
+static void straighten(struct staircase *stairs)
+{
+    int64_t carry = stairs->beyond < 0 ? stairs->beyond : 0;
+
+    stairs->beyond -= carry;
+    sort_steps(stairs);
+    for (uint32_t n = stairs->steps; n-- > 0;) {
+        stairs->above[n] += carry;
+        carry = stairs->above[n] < 0 ? stairs->above[n] : 0;
+        stairs->above[n] -= carry;
+    }
+    carry = 0;
+    for (uint32_t n = 0; n < stairs->steps; n++) {
+        stairs->above[n] += carry;
+        carry = stairs->above[n] > stairs->duration ? stairs->above[n] - stairs->duration : 0;
+        stairs->above[n] -= carry;
+    }
+    if (stairs->steps == KERNEL_LEVELS)
+        stairs->beyond += carry;
+}
+
+/* A job whose departure was missed was really there for about as long as the others. */
+static int64_t phantom_time(const struct station *station, const struct edge_sums *sums)
+{
+    uint128_t phantom_ns = station->totals[TOTAL_PHANTOM_NS], residence_ns = 0, timed = 0;
+    uint128_t real_ns;
+
+    if (!phantom_ns)
+        return 0;
+    for (uint32_t n = 0; n <= KERNEL_LEVELS; n++) {
+        residence_ns += sums->edges[n].residence_ns;
+        timed += sums->edges[n].timed;
+    }
+    real_ns = timed ? residence_ns * station->totals[TOTAL_REPAIRED] / timed : 0;
+    return phantom_ns > real_ns ? (int64_t)(phantom_ns - real_ns) : 0;
+}
+
+/* Takes `excess` out of W: one job is removed for a share of the busy time, as often as needed. */
+static void remove_phantoms(struct staircase *stairs, int64_t excess)
+{
+    int64_t from_beyond = excess < stairs->beyond ? excess : stairs->beyond;
+
+    stairs->beyond -= from_beyond;
+    excess -= from_beyond;
+    while (excess > 0 && stairs->above[0] > 0) {
+        int64_t busy = stairs->above[0], taken = excess < busy ? excess : busy;
+
+        for (uint32_t n = 0; n < stairs->steps; n++)
+            stairs->above[n] -=
+                (int64_t)((__int128)(stairs->above[n] - stairs->above[n + 1]) * taken / busy);
+        excess -= taken;
+    }
+}
+
+static struct level level_at(const struct edge_sums *sums, const struct staircase *stairs,
+                             uint32_t n)
+{
+    return (struct level){
+        .arrivals = sums->edges[n].arrivals,
+        .completions = n ? sums->edges[n - 1].departures : 0,
+        .time_ns = (n ? stairs->above[n - 1] : stairs->duration) - stairs->above[n],
+        .timed = sums->edges[n].timed,
+        .residence_ns = sums->edges[n].residence_ns,
+    };
+}
+
+/* The sum of the levels from KERNEL_LEVELS + 1 to n. */
+static uint128_t levels_past_table(uint64_t n)
+{
+    return (uint128_t)past_table(n) * (n + KERNEL_LEVELS + 1) / 2;
+}
+
+/* Each edge is crossed downwards as often as upwards, but for the way from n(0) to n(T). */
+static void fill_beyond(struct station *station, const struct edge_sums *sums,
+                        const struct staircase *stairs)
+{
+    struct level *beyond = &station->beyond;
+
+    *beyond = level_at(sums, stairs, KERNEL_LEVELS);
+    station->beyond_job_ns = (uint128_t)KERNEL_LEVELS * beyond->time_ns + stairs->beyond;
+    station->beyond_arrival_levels = sums->beyond_level_sum;
+    station->beyond_completion_levels =
+        (uint128_t)KERNEL_LEVELS * beyond->completions + sums->beyond_level_sum + beyond->arrivals +
+        levels_past_table(station->n_start) - levels_past_table(station->n_end);
+    beyond->completions += sums->edges[KERNEL_LEVELS].departures;
+}
+
+/* A job may leave now that arrived, in an earlier interval, at a level not visited in this one. */
+static int add_earlier_arrivals(struct station *station, const struct edge_sums *sums)
+{
+    for (uint32_t n = station->level_count; n <= KERNEL_LEVELS; n++) {
+        struct level counts = {.timed = sums->edges[n].timed,
+                               .residence_ns = sums->edges[n].residence_ns};
+
+        if (counts.timed && station_add_at(station, n, &counts))
+            return -ENOMEM;
+    }
+    return 0;
+}
+
+int levels_from_edges(struct station *station, const struct edge_sums *sums, struct window window)
+{
+    struct staircase stairs;
+    bool fits_table;
+
+    station->n_max = highest_level(station, sums);
+    fits_table = station->n_max <= KERNEL_LEVELS;
+    build_staircase(&stairs, station, sums, window);
+    straighten(&stairs);
+    remove_phantoms(&stairs, phantom_time(station, sums));
+    if (!station_level(station, fits_table ? station->n_max : KERNEL_LEVELS - 1))
+        return -ENOMEM;
+    for (uint32_t n = 0; n < station->level_count; n++)
+        station->levels[n] = level_at(sums, &stairs, n);
+    if (fits_table)
+        return add_earlier_arrivals(station, sums);
+    fill_beyond(station, sums, &stairs);
+    return 0;
+}
+
+int levels_of_still_station(struct station *station, struct window window)
+{
+    return station_add_time(station, station->n_end, window.end_ns - window.start_ns);
+}

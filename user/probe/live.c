@@ -1,0 +1,317 @@
+#include "probe/live.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <sys/utsname.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "base/text.h"
+#include "probe/cost.h"
+#include "probe/probe.h"
+#include "probe/requirements.h"
+#include "probe/resolve.h"
+
+/* The two clocks are read one after the other, so only a larger change is a step of the date. */
+#define CLOCK_STEP_NS (NS_PER_SECOND / 10)
+#define STATIONS_MAX OBSERVATION_STATIONS_MAX
+#define JOBS_MAX (1 << 23)
+
+struct running_probe {
+    const struct probe_kind *kind;
+    struct probe *probe; /* NULL unless it is attached. */
+    struct selection selection;
+};
+
+struct live {
+    struct running_probe probes[PROBE_KINDS];
+    struct selection selection;
+    struct provenance provenance;
+    struct station scratch;
+    int64_t start_ns;                     /* By monotonic_ns(). */
+    int64_t kernel_offset, wall_offset;   /* From that clock to the probes' and to the date. */
+    uint64_t kernel_bytes;
+};
+
+int live_select_default(struct selection *selection, struct error *error)
+{
+    int result = 0;
+
+    for (int kind = KIND_DISK; !result && kind <= KIND_NET; kind++)
+        if (probe_kinds[kind]) // weak
+            result = selection_append(selection, &(struct selector){.kind = kind}, error);
+    return result;
+}
+
+static int resolve_all(struct live *live, const struct selection *asked, struct notes *notes,
+                       struct error *error)
+{
+    size_t count = asked ? asked->count : 0;
+    int result = count ? 0 : live_select_default(&live->selection, error);
+
+    for (size_t i = 0; !result && i < count; i++)
+        result = resolve_selector(&live->selection, &asked->selectors[i], notes, error);
+    for (size_t i = 0; !result && i < live->selection.count; i++) {
+        const struct selector *selector = &live->selection.selectors[i];
+
+        result = selection_append(&live->probes[selector->kind].selection, selector, error);
+    }
+    return result;
+}
+
+static int describe_machine(struct live *live, const struct jobs_spec *jobs, struct error *error)
+{
+    struct provenance *provenance = &live->provenance;
+    long cpus = sysconf(_SC_NPROCESSORS_ONLN);
+    struct utsname system;
+
+    if (uname(&system))
+        return fail_errno(error, "cannot read the kernel's name");
+    copy_text(provenance->origin, sizeof(provenance->origin), "live");
+    copy_printable(provenance->host, sizeof(provenance->host), system.nodename);
+    copy_printable(provenance->kernel, sizeof(provenance->kernel), system.release);
+    provenance->cpus = cpus > 0 ? cpus : 0;
+    if (jobs)
+        provenance->jobs = *jobs;
+    live->kernel_offset = probe_clock_offset();
+    return 0;
+}
+
+/* Whether the run would be pointless without this kind, or the failure is the user's to mend. */
+static bool must_stop(const struct live *live, int kind, int code)
+{
+    const struct jobs_spec *jobs = &live->provenance.jobs;
+
+    return code == -EINVAL || code == -E2BIG || code == -ENODEV ||
+           (jobs->type == JOBS_STATION && jobs->station.kind == kind);
+}
+
+static int open_probes(struct live *live, struct live_options options, struct notes *notes,
+                       struct error *error)
+{
+    bool any_opened = false;
+    int failure = 0;
+
+    for (int kind = 0; kind < PROBE_KINDS; kind++) {
+        struct running_probe *running = &live->probes[kind];
+        int result;
+
+        if (!running->selection.count)
+            continue;
+        running->kind = probe_kinds[kind];
+        options.selection = &running->selection;
+        result = running->kind->open(&running->probe, &options, notes, error);
+        if (!result) {
+            any_opened = true;
+            live->kernel_bytes += object_kernel_bytes(table_object(running->probe->table));
+            continue;
+        }
+        running->probe = NULL;
+        if (must_stop(live, kind, result))
+            return result;
+        failure = fail(error, result, "%s cannot be measured: %s", kind_name(kind), error->message);
+        notes_add(notes, "%s", error->message);
+    }
+    return any_opened ? 0 : failure;
+}
+
+static int check_limits(const struct live_options *options, struct error *error)
+{
+    if (options->max_stations > STATIONS_MAX)
+        return fail(error, -E2BIG, "--max-stations can be at most %d", STATIONS_MAX);
+    if (options->max_jobs > JOBS_MAX)
+        return fail(error, -E2BIG, "--max-jobs can be at most %d", JOBS_MAX);
+    return 0;
+}
+
+/* Until now the probes were adopting jobs, which is no part of any interval. */
+static int start_first_interval(struct live *live, struct error *error)
+{
+    struct observation discarded = {0};
+    int result;
+
+    live->start_ns = monotonic_ns();
+    result = live_drain(live, &discarded, error);
+    observation_free(&discarded);
+    return result;
+}
+
+int live_open(struct live **opened, const struct live_options *options, struct notes *notes,
+              struct error *error)
+{
+    struct live *live = calloc(1, sizeof(*live));
+    int result = live ? check_limits(options, error) : fail_no_memory(error);
+
+    if (!result)
+        result = require_btf(error);
+    if (!result)
+        result = resolve_all(live, options->selection, notes, error);
+    if (!result)
+        result = require_privileges(error);
+    if (!result)
+        result = describe_machine(live, options->jobs, error);
+    if (!result)
+        result = open_probes(live, *options, notes, error);
+    if (!result)
+        result = start_first_interval(live, error);
+    if (result)
+        live_close(live);
+    else
+        *opened = live;
+    return result;
+}
+
+/* Two rows can be one station: a device and its successor, or the parts of a per-CPU count. */
+static int add_station(struct observation *observation, struct station *counted)
+{
+    size_t before = observation->station_count;
+    struct station *station = observation_station(observation, counted->kind, counted->name);
+    struct station spare;
+
+    if (!station)
+        return -ENOMEM;
+    if (counted->flags & STATION_NO_LEVELS)
+        station_fold_levels(counted, 0);
+    if (observation->station_count == before)
+        return station_overlay(station, counted);
+    spare = *station;
+    *station = *counted;
+    *counted = spare;
+    return 0;
+}
+
+static int retire_row(const struct running_probe *running, uint32_t row, bool ignore,
+                      struct error *error)
+{
+    int result = table_retire(running->probe->table, row, ignore, error);
+
+    if (running->kind->forget)
+        running->kind->forget(running->probe, row);
+    return result;
+}
+
+static int take_row(const struct running_probe *running, uint32_t row, struct station *station,
+                    struct observation *observation, struct error *error)
+{
+    struct station_table *table = running->probe->table;
+    enum row_state state = table_row_state(table, row);
+    enum row_fate fate;
+    int result = 0;
+
+    if (state != ROW_ACTIVE && station_is_idle(station))
+        return table_recycle(table, row, error);
+    if (state == ROW_UNWANTED)
+        return 0;
+    station_name(station, running->kind->kind, "");
+    station->facts = (struct station_facts){0};
+    fate = running->kind->describe(running->probe, row, table_key(table, row), station);
+    if (fate == ROW_HIDDEN)
+        return 0;
+
+    bool is_wanted = selection_includes(&running->selection, station);
+
+    if (state == ROW_ACTIVE && (fate == ROW_GONE || !is_wanted))
+        result = retire_row(running, row, fate != ROW_GONE, error);
+    if (result || !is_wanted || (fate == ROW_GONE && station_is_idle(station)))
+        return result;
+    return add_station(observation, station) ? fail_no_memory(error) : 0;
+}
+
+static int collect_probe(struct live *live, const struct running_probe *running,
+                         struct window window, struct observation *observation, struct error *error)
+{
+    struct station_table *table = running->probe->table;
+    int result = 0;
+
+    observation->lost_events += table_take_homeless(table);
+    for (uint32_t row = 0; !result && row < table_row_count(table); row++) {
+        if (!table_was_cut(table, row))
+            continue;
+        result = table_collect(table, row, window, &live->scratch, error);
+        if (!result)
+            result = take_row(running, row, &live->scratch, observation, error);
+    }
+    return result;
+}
+
+/* Returns the time of the cut. */
+static int64_t cut_all(struct live *live)
+{
+    int64_t before = monotonic_ns();
+
+    for (int kind = 0; kind < PROBE_KINDS; kind++)
+        if (live->probes[kind].probe)
+            table_cut(live->probes[kind].probe->table);
+    return before + (monotonic_ns() - before) / 2;
+}
+
+static void follow_date(struct live *live)
+{
+    int64_t before = monotonic_ns(), offset = wall_clock_ns() - before;
+
+    /* A process that was stopped between the two readings has seen no step. */
+    if (llabs(offset - live->wall_offset) > CLOCK_STEP_NS + monotonic_ns() - before)
+        live->wall_offset = offset;
+}
+
+int live_drain(struct live *live, struct observation *observation, struct error *error)
+{
+    struct window window = {.start_ns = live->start_ns + live->kernel_offset};
+    int result = 0;
+
+    for (int kind = 0; !result && kind < PROBE_KINDS; kind++)
+        if (live->probes[kind].probe && live->probes[kind].kind->prepare)
+            result = live->probes[kind].kind->prepare(live->probes[kind].probe, error);
+    if (result)
+        return result;
+    observation_clear(observation);
+    observation->start_ns = live->start_ns + live->wall_offset;
+    observation->has_wall_clock = true;
+    live->start_ns = cut_all(live);
+    window.end_ns = live->start_ns + live->kernel_offset;
+    observation->duration_ns = window.end_ns - window.start_ns;
+    follow_date(live);
+    for (int kind = 0; !result && kind < PROBE_KINDS; kind++)
+        if (live->probes[kind].probe)
+            result = collect_probe(live, &live->probes[kind], window, observation, error);
+    return result;
+}
+
+int64_t live_interval_start(const struct live *live)
+{
+    return live->start_ns;
+}
+
+const struct selection *live_selection(const struct live *live)
+{
+    return &live->selection;
+}
+
+const struct provenance *live_provenance(const struct live *live)
+{
+    return &live->provenance;
+}
+
+struct live_cost live_cost(const struct live *live)
+{
+    struct live_cost cost = {.kernel_bytes = live->kernel_bytes};
+
+    for (int kind = 0; kind < PROBE_KINDS; kind++)
+        if (live->probes[kind].probe)
+            add_run_time(&cost, table_object(live->probes[kind].probe->table));
+    return cost;
+}
+
+void live_close(struct live *live)
+{
+    if (!live)
+        return;
+    for (int kind = 0; kind < PROBE_KINDS; kind++) {
+        if (live->probes[kind].probe)
+            live->probes[kind].kind->close(live->probes[kind].probe);
+        selection_free(&live->probes[kind].selection);
+    }
+    selection_free(&live->selection);
+    station_free(&live->scratch);
+    free(live);
+}

@@ -1,0 +1,63 @@
+/* What the loaders share. */
+#include "probe/probe.h"
+
+#include <bpf/bpf.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/text.h"
+
+#pragma weak disk_probe
+#pragma weak cpu_probe
+#pragma weak net_probe
+#pragma weak tcp_probe
+#pragma weak procs_probe
+
+#define SLOT_BITS_MAX 24
+
+const struct probe_kind *const probe_kinds[PROBE_KINDS] = {&disk_probe, &cpu_probe, &net_probe,
+                                                           &tcp_probe, &procs_probe};
+
+int64_t probe_clock_offset(void)
+{
+    char line[96], *rest; /* "monotonic SECONDS NANOSECONDS" */
+    int64_t seconds;
+
+    if (read_text_file(line, sizeof(line), "/proc/self/timens_offsets"))
+        return 0;
+    seconds = strtoll(line + strcspn(line, " "), &rest, 10);
+    return -(seconds * NS_PER_SECOND + strtoll(rest, NULL, 10));
+}
+
+int probe_failure(struct error *error, int code, const char *step)
+{
+    if (code == -EPERM)
+        return fail(error, code,
+                    "the kernel does not permit opstat to %s: 'opstat doctor' says what to grant",
+                    step);
+    if (code == -ENOMEM || code == -E2BIG)
+        return fail(error, -ENOMEM,
+                    "not enough kernel memory to %s: lower --max-stations or --max-jobs", step);
+    /* libbpf's codes would otherwise blame the user's input. */
+    return fail(error, -EIO, "cannot %s (%s): run 'opstat doctor', or add --verbose for details",
+                step, strerror(-code));
+}
+
+int probe_run(const struct bpf_program *program, void *context, size_t size, struct error *error)
+{
+    struct bpf_test_run_opts run = {.sz = sizeof(run), .ctx_in = context, .ctx_size_in = size};
+
+    if (bpf_prog_test_run_opts(bpf_program__fd(program), &run))
+        return probe_failure(error, -errno, "run a part of the probe");
+    return (int)run.retval;
+}
+
+uint32_t probe_slot_bits(uint64_t jobs)
+{
+    uint32_t bits = 1;
+
+    /* At most half full, a search ends within a few tries. */
+    while (bits < SLOT_BITS_MAX && 1ULL << (bits - 1) < jobs)
+        bits++;
+    return bits;
+}

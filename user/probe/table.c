@@ -1,0 +1,313 @@
+#include "probe/table.h"
+
+#include <bpf/bpf.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "probe/probe.h"
+
+#define ROWS_MAX 60000
+/* Room in the directory for stations that nobody asked for. */
+#define IGNORED_MAX 8192
+/* Past these, CPUs share banks: the drain's cost and the memory stay bounded on any machine. */
+#define SHARDS_MAX 32
+#define SHARDED_BYTES_MAX (64 << 20)
+
+struct mapping {
+    void *start;
+    size_t size;
+};
+
+/* What only the loader knows of a row. */
+struct row_record {
+    struct cut cut;
+    bool was_cut;
+    enum row_state state;
+    struct mapping mapping; /* Made at the first event: mapped pages count as resident. */
+    struct bank *banks;
+};
+
+struct station_table {
+    struct bpf_object *object;
+    int directory_fd, free_rows_fd, banks_fd;
+    struct mapping row_mapping, state_mapping;
+    struct station_row *rows;
+    struct probe_state *state;
+    uint64_t homeless_taken;
+    uint32_t row_count;
+    struct row_record records[];
+};
+
+static uint32_t shards_for(uint32_t sharded_rows)
+{
+    int cpus = libbpf_num_possible_cpus();
+    uint32_t shards = 1;
+
+    while ((int)shards < cpus && shards < SHARDS_MAX &&
+           2ULL * shards * sharded_rows * 2 * sizeof(struct bank) <= SHARDED_BYTES_MAX)
+        shards *= 2;
+    return shards;
+}
+
+static int size_maps(struct bpf_object *object, struct table_size size, uint32_t shards)
+{
+    const struct {
+        const char *name;
+        uint32_t entries;
+    } maps[] = {
+        {"rows", size.rows},
+        {"free_rows", size.rows},
+        {"directory", size.rows + IGNORED_MAX},
+        {"banks", 2 * (size.rows + size.sharded_rows * (shards - 1))},
+    };
+    int result = 0;
+
+    for (size_t i = 0; !result && i < ARRAY_LENGTH(maps); i++) {
+        struct bpf_map *map = bpf_object__find_map_by_name(object, maps[i].name);
+
+        result = map ? bpf_map__set_max_entries(map, maps[i].entries) : -ENOENT;
+    }
+    return result;
+}
+
+/* NULL, with errno set, on failure. */
+static void *map_part(struct mapping *mapping, int fd, size_t offset, size_t size)
+{
+    size_t slack = offset % (size_t)sysconf(_SC_PAGESIZE);
+    void *start =
+        mmap(NULL, size + slack, PROT_READ | PROT_WRITE, MAP_SHARED, fd, (off_t)(offset - slack));
+
+    if (start == MAP_FAILED)
+        return NULL;
+    *mapping = (struct mapping){start, size + slack};
+    return (char *)start + slack;
+}
+
+static void unmap(struct mapping *mapping)
+{
+    if (mapping->start)
+        munmap(mapping->start, mapping->size);
+    *mapping = (struct mapping){0};
+}
+
+static int lay_out_rows(struct station_table *table, uint32_t sharded_rows, uint32_t shards,
+                        struct error *error)
+{
+    const struct bpf_object *object = table->object;
+    uint32_t first_bank = 0;
+
+    table->directory_fd = bpf_object__find_map_fd_by_name(object, "directory");
+    table->free_rows_fd = bpf_object__find_map_fd_by_name(object, "free_rows");
+    table->banks_fd = bpf_object__find_map_fd_by_name(object, "banks");
+    table->rows = map_part(&table->row_mapping, bpf_object__find_map_fd_by_name(object, "rows"), 0,
+                           table->row_count * sizeof(*table->rows));
+    table->state =
+        map_part(&table->state_mapping, bpf_object__find_map_fd_by_name(object, "probe_state"), 0,
+                 sizeof(*table->state));
+    if (!table->rows || !table->state)
+        return probe_failure(error, -errno, "map the probe's counters");
+    for (uint32_t index = 0; index < table->row_count; index++) {
+        struct station_row *row = &table->rows[index];
+
+        *row = (struct station_row){.first_bank = first_bank,
+                                    .shard_mask = index < sharded_rows ? shards - 1 : 0,
+                                    .index = index};
+        first_bank += 2 * row_shard_count(row);
+        if (bpf_map_update_elem(table->free_rows_fd, NULL, &index, 0))
+            return probe_failure(error, -errno, "fill the table of stations");
+    }
+    return 0;
+}
+
+int table_load(struct station_table **loaded, struct bpf_object *object, struct table_size size,
+               struct error *error)
+{
+    struct station_table *table;
+    uint32_t shards;
+    int result;
+
+    if (size.rows == 0 || size.rows > ROWS_MAX)
+        return fail(error, -E2BIG, "a probe has room for at most %d stations", ROWS_MAX);
+    if (size.sharded_rows > size.rows)
+        size.sharded_rows = size.rows;
+    shards = shards_for(size.sharded_rows);
+    result = size_maps(object, size, shards);
+    if (!result)
+        result = bpf_object__load(object);
+    if (result)
+        return probe_failure(error, result, "load the probe");
+    table = calloc(1, sizeof(*table) + size.rows * sizeof(*table->records));
+    if (!table)
+        return fail_no_memory(error);
+    table->object = object;
+    table->row_count = size.rows;
+    result = lay_out_rows(table, size.sharded_rows, shards, error);
+    if (result)
+        table_free(table);
+    else
+        *loaded = table;
+    return result;
+}
+
+void table_free(struct station_table *table)
+{
+    if (!table)
+        return;
+    for (uint32_t row = 0; row < table->row_count; row++)
+        unmap(&table->records[row].mapping);
+    unmap(&table->row_mapping);
+    unmap(&table->state_mapping);
+    free(table);
+}
+
+/* The row, ROW_IGNORED, or -ENOENT. */
+static int look_up(const struct station_table *table, const struct station_key *key)
+{
+    uint32_t row;
+
+    return bpf_map_lookup_elem(table->directory_fd, key, &row) ? -ENOENT : (int)row;
+}
+
+int table_add(struct station_table *table, const struct station_key *key, struct error *error)
+{
+    int found = look_up(table, key);
+    uint32_t row;
+
+    if (found >= 0 && found != ROW_IGNORED)
+        return found;
+    if (bpf_map_lookup_and_delete_elem(table->free_rows_fd, NULL, &row))
+        return fail(error, -ENOSPC, "there is room for only %u stations: raise --max-stations",
+                    table->row_count);
+    table->rows[row].key = *key;
+    if (bpf_map_update_elem(table->directory_fd, key, &row, found < 0 ? BPF_NOEXIST : BPF_ANY)) {
+        int code = -errno;
+
+        /* Its first event may have admitted it just now. */
+        found = bpf_map_update_elem(table->free_rows_fd, NULL, &row, 0) ? -1 : look_up(table, key);
+        return found >= 0 ? found : probe_failure(error, code, "add a station");
+    }
+    __atomic_store_n(&table->rows[row].in_use, 1, __ATOMIC_RELEASE);
+    return (int)row;
+}
+
+int table_ignore(struct station_table *table, const struct station_key *key, struct error *error)
+{
+    uint32_t ignored = ROW_IGNORED;
+
+    /* One that has a row loses it at the next drain. So does one that finds the directory full. */
+    if (bpf_map_update_elem(table->directory_fd, key, &ignored, BPF_NOEXIST) && errno != EEXIST &&
+        errno != E2BIG)
+        return probe_failure(error, -errno, "leave out a station");
+    return 0;
+}
+
+int table_unignore(struct station_table *table, const struct station_key *key, struct error *error)
+{
+    if (look_up(table, key) == ROW_IGNORED && bpf_map_delete_elem(table->directory_fd, key))
+        return probe_failure(error, -errno, "take back a station");
+    return 0;
+}
+
+void table_admit_unknown(struct station_table *table, bool admit)
+{
+    __atomic_store_n(&table->state->admit_unknown, admit, __ATOMIC_RELEASE);
+}
+
+uint32_t table_row_count(const struct station_table *table)
+{
+    return table->row_count;
+}
+
+const struct station_key *table_key(const struct station_table *table, uint32_t row)
+{
+    return __atomic_load_n(&table->rows[row].in_use, __ATOMIC_ACQUIRE) ? &table->rows[row].key
+                                                                       : NULL;
+}
+
+uint32_t table_level(const struct station_table *table, uint32_t row)
+{
+    return WORD_LEVEL(__atomic_load_n(&table->rows[row].word, __ATOMIC_RELAXED));
+}
+
+void table_cut(struct station_table *table)
+{
+    for (uint32_t row = 0; row < table->row_count; row++) {
+        struct row_record *record = &table->records[row];
+
+        record->was_cut = table_key(table, row) != NULL;
+        if (record->was_cut)
+            row_cut(&table->rows[row], &record->cut);
+    }
+}
+
+bool table_was_cut(const struct station_table *table, uint32_t row)
+{
+    return table->records[row].was_cut;
+}
+
+int table_collect(struct station_table *table, uint32_t index, struct window window,
+                  struct station *station, struct error *error)
+{
+    struct row_record *record = &table->records[index];
+    struct station_row *row = &table->rows[index];
+    int result;
+
+    if (!record->banks && cut_has_events(&record->cut)) {
+        record->banks =
+            map_part(&record->mapping, table->banks_fd, row->first_bank * sizeof(struct bank),
+                     2 * row_shard_count(row) * sizeof(struct bank));
+        if (!record->banks)
+            return probe_failure(error, -errno, "map a station's counters");
+    }
+    result = row_collect(row, record->banks, &record->cut, window, station);
+    if (result == -ETIMEDOUT)
+        return fail(error, result, "a probe began an event and never finished it");
+    return result ? fail_no_memory(error) : 0;
+}
+
+uint64_t table_take_homeless(struct station_table *table)
+{
+    uint64_t before = table->homeless_taken;
+
+    table->homeless_taken = __atomic_load_n(&table->state->homeless_events, __ATOMIC_RELAXED);
+    return table->homeless_taken - before;
+}
+
+int table_retire(struct station_table *table, uint32_t row, bool ignore, struct error *error)
+{
+    const struct station_key *key = &table->rows[row].key;
+    uint32_t ignored = ROW_IGNORED;
+
+    table->records[row].state = ignore ? ROW_UNWANTED : ROW_RETIRED;
+    if (look_up(table, key) != (int)row)
+        return 0;
+    if (ignore ? bpf_map_update_elem(table->directory_fd, key, &ignored, BPF_EXIST)
+               : bpf_map_delete_elem(table->directory_fd, key))
+        return probe_failure(error, -errno, "remove a station");
+    return 0;
+}
+
+enum row_state table_row_state(const struct station_table *table, uint32_t row)
+{
+    return table->records[row].state;
+}
+
+int table_recycle(struct station_table *table, uint32_t row, struct error *error)
+{
+    struct row_record *record = &table->records[row];
+
+    unmap(&record->mapping);
+    record->banks = NULL;
+    record->state = ROW_ACTIVE;
+    __atomic_store_n(&table->rows[row].in_use, 0, __ATOMIC_RELEASE);
+    if (bpf_map_update_elem(table->free_rows_fd, NULL, &row, 0))
+        return probe_failure(error, -errno, "free a station's row");
+    return 0;
+}
+
+const struct bpf_object *table_object(const struct station_table *table)
+{
+    return table->object;
+}
