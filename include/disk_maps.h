@@ -17,8 +17,7 @@ enum disk_operation_total {
     OPERATION_COMPLETIONS,
     OPERATION_BYTES,
     OPERATION_RESIDENCE_NS,
-    OPERATION_UNTIMED, /* Completions that add nothing to the residence: their arrival is unknown.
-                        */
+    OPERATION_UNTIMED, /* Completions whose residence is unknown. */
     OPERATION_TOTALS,
 };
 
@@ -52,9 +51,24 @@ union disk_key {
 /* Entries of the cache in front of the directory: [diskseq: 40 bits][part: 8 bits][row: 16 bits] */
 #define DISK_CACHE_SIZE 4096
 
-/* The argument of the program that adopts a disk's requests. */
-struct adoption {
-    __u64 attached_ns; /* Requests older than this may have arrived unseen. */
-    __u32 sysfs_fd;    /* The caller's descriptor of /sys/block/NAME. */
-    __u32 unused;
-};
+/*
+ * Turns the name of a hidden NVMe path, nvme0c1n2, into that of its namespace, nvme0n2. The
+ * namespace's own bios cannot be followed, so its paths' requests are counted together instead.
+ */
+static inline __attribute__((always_inline)) void name_nvme_path_by_namespace(union disk_key *key)
+{
+    char *name = key->name;
+    __u32 kept = 4, is_in_controller = 0;
+
+    if (name[0] != 'n' || name[1] != 'v' || name[2] != 'm' || name[3] != 'e')
+        return;
+    for (__u32 i = 4; i < sizeof(key->name); i++) {
+        char letter = name[i];
+
+        name[i] = 0;
+        if (letter == 'c' || letter == 'n')
+            is_in_controller = letter == 'c';
+        if (!is_in_controller)
+            name[kept++ & 31] = letter;
+    }
+}

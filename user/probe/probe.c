@@ -7,7 +7,6 @@
 
 #include "base/text.h"
 
-#pragma weak disk_probe
 #pragma weak cpu_probe
 #pragma weak net_probe
 #pragma weak tcp_probe

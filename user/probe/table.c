@@ -121,8 +121,8 @@ static int lay_out_rows(struct station_table *table, uint32_t sharded_rows, uint
     return 0;
 }
 
-int table_load(struct station_table **loaded, struct bpf_object *object, struct table_size size,
-               struct error *error)
+static int load(struct station_table **loaded, struct bpf_object *object,
+                struct bpf_object_skeleton *skeleton, struct table_size size, struct error *error)
 {
     struct station_table *table;
     uint32_t shards;
@@ -135,7 +135,7 @@ int table_load(struct station_table **loaded, struct bpf_object *object, struct 
     shards = shards_for(size.sharded_rows);
     result = size_maps(object, size, shards);
     if (!result)
-        result = bpf_object__load(object);
+        result = skeleton ? bpf_object__load_skeleton(skeleton) : bpf_object__load(object);
     if (result)
         return probe_failure(error, result, "load the probe");
     table = calloc(1, sizeof(*table) + size.rows * sizeof(*table->records));
@@ -149,6 +149,18 @@ int table_load(struct station_table **loaded, struct bpf_object *object, struct 
     else
         *loaded = table;
     return result;
+}
+
+int table_load(struct station_table **table, struct bpf_object *object, struct table_size size,
+               struct error *error)
+{
+    return load(table, object, NULL, size, error);
+}
+
+int table_load_skeleton(struct station_table **table, struct bpf_object_skeleton *skeleton,
+                        struct table_size size, struct error *error)
+{
+    return load(table, *skeleton->obj, skeleton, size, error);
 }
 
 void table_free(struct station_table *table)

@@ -1,0 +1,127 @@
+/* Programs that the loader runs: sweep out jobs that are gone, adopt those present at the start. */
+#pragma once
+
+#include "disk_requests.h"
+
+/* A bio is marked just after its tracepoint, so a young one may be present and unmarked. */
+#define BIO_GRACE_NS 10000000
+
+/* The bit of bi_flags that is set from submission to end. Its place differs between kernels. */
+__u32 bio_in_flight_flag;
+
+/* Freed memory may hold anything, so the job's disk must still be found through it. */
+INLINE bool belongs_to_row(struct gendisk *disk, __u32 row_index)
+{
+    struct station_row *row = row_at(row_index);
+    struct station_key key = {0};
+
+    return row && read_disk_key(&key, (__u64)disk) == 0 && key.words[0] == row->key.words[0] &&
+           key.words[1] == row->key.words[1];
+}
+
+/* A request has a reference from its allocation until after its last tracepoint. */
+INLINE bool is_allocated(struct request *request)
+{
+    int references = 0;
+
+    return bpf_core_read(&references, sizeof(references), &request->ref) == 0 && references > 0;
+}
+
+INLINE bool is_held(__u64 address, const struct job *job)
+{
+    struct request *request = (struct request *)address;
+    struct bio *bio = (struct bio *)address;
+
+    if (job->phase != PHASE_BIO)
+        return is_allocated(request) &&
+               !started_later(BPF_CORE_READ(request, start_time_ns), job) &&
+               belongs_to_row(BPF_CORE_READ(request, q, disk), job->row);
+    return elapsed(job->arrival_ns, bpf_ktime_get_ns()) < BIO_GRACE_NS ||
+           (BPF_CORE_READ(bio, bi_flags) & bio_in_flight_flag &&
+            belongs_to_row(BPF_CORE_READ(bio, bi_bdev, bd_disk), job->row));
+}
+
+/* If the job ends while we look, its slot changes and the release fails. */
+static long sweep_slot(void *map, __u32 *index, struct slot *slot, void *unused)
+{
+    struct slot_ref ref = {slot, *(volatile __u64 *)&slot->state};
+
+    if (ref.state & SLOT_PRESENT && !is_held(slot_address(ref.state), &slot->job))
+        release_stale(&ref);
+    return 0;
+}
+
+SEC("syscall")
+int sweep(void *unused)
+{
+    bpf_for_each_map_elem(&slots, sweep_slot, 0, 0);
+    return 0;
+}
+
+/* A request without a bio that the driver does not have is a spare, and an empty write no job. */
+INLINE bool is_job(struct request *request)
+{
+    if (BPF_CORE_READ(request, state) == MQ_RQ_IN_FLIGHT)
+        return true;
+    return BPF_CORE_READ(request, bio) && BPF_CORE_READ(request, __data_len);
+}
+
+__noinline int adopt_request(__u64 address, __u64 hardware_queue)
+{
+    struct request *request = (struct request *)address;
+    struct gendisk *disk = BPF_CORE_READ(request, q, disk);
+    struct slot_ref ref;
+
+    /* Several disks can share one set of requests. */
+    if (!is_allocated(request) || (__u64)BPF_CORE_READ(request, mq_hctx) != hardware_queue ||
+        !is_job(request) || (slot_find(&ref, address) && ref.state & (SLOT_PRESENT | SLOT_CLAIMED)))
+        return 0;
+    begin_job(&ref, address,
+              &(struct job){
+                  .bytes = BPF_CORE_READ(request, __data_len),
+                  .row = find_and_cache_row((__u64)disk, BPF_CORE_READ(disk, diskseq) << 8),
+                  .operation = operation_of(BPF_CORE_READ(request, cmd_flags)),
+                  .phase = PHASE_ADOPTED,
+              });
+    return 0;
+}
+
+struct requests {
+    struct blk_mq_hw_ctx *queue;
+    struct request **all;
+};
+
+static long adopt_by_tag(__u32 tag, struct requests *requests)
+{
+    __u64 address = 0;
+
+    if (bpf_probe_read_kernel(&address, sizeof(address), requests->all + tag) == 0 && address)
+        adopt_request(address, (__u64)requests->queue);
+    return 0;
+}
+
+/* The folder /sys/block/NAME/mq/N is a part of the hardware queue that it describes. */
+INLINE struct blk_mq_hw_ctx *queue_behind(__u32 folder_fd)
+{
+    struct task_struct *task = (struct task_struct *)bpf_get_current_task();
+    struct file **files = BPF_CORE_READ(task, files, fdt, fd), *file = 0;
+    struct kernfs_node *node;
+    char *kobject;
+
+    if (bpf_probe_read_kernel(&file, sizeof(void *), files + folder_fd))
+        return 0;
+    node = BPF_CORE_READ(file, f_inode, i_private);
+    kobject = BPF_CORE_READ(node, priv);
+    return kobject ? (void *)(kobject - bpf_core_field_offset(struct blk_mq_hw_ctx, kobj)) : 0;
+}
+
+SEC("syscall")
+int adopt(__u32 *folder_fd)
+{
+    struct blk_mq_hw_ctx *queue = queue_behind(*folder_fd);
+    struct blk_mq_tags *tags = BPF_CORE_READ(queue, sched_tags) ?: BPF_CORE_READ(queue, tags);
+    struct requests requests = {queue, BPF_CORE_READ(tags, static_rqs)};
+
+    bpf_loop(BPF_CORE_READ(tags, nr_tags), adopt_by_tag, &requests, 0);
+    return adopt_request((__u64)BPF_CORE_READ(queue, fq, flush_rq), (__u64)queue);
+}
