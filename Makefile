@@ -69,10 +69,10 @@ $(BUILD)/%.bpf.full.o: %.bpf.c $(BUILD)/flags
 	$(call say,BPF) $(CLANG) $(BPF_CFLAGS) -MMD -MP -c -o $@ $<
 
 # Linking keeps the BTF and drops the DWARF, which would only swell the program.
-$(BUILD)/%.bpf.o: $(BUILD)/%.bpf.full.o
+$(BUILD)/%.bpf.linked: $(BUILD)/%.bpf.full.o
 	@$(BPFTOOL) gen object $@ $<
 
-$(BUILD)/skeletons/%.skel.h: $(BUILD)/bpf/%.bpf.o
+$(BUILD)/skeletons/%.skel.h: $(BUILD)/bpf/%.bpf.linked
 	@mkdir -p $(@D)
 	$(call say,SKEL) $(BPFTOOL) gen skeleton $< name $*_bpf > $@
 

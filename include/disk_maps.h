@@ -58,17 +58,15 @@ union disk_key {
 static inline __attribute__((always_inline)) void name_nvme_path_by_namespace(union disk_key *key)
 {
     char *name = key->name;
-    __u32 kept = 4, is_in_controller = 0;
+    __u32 controller = 5, rest;
 
     if (name[0] != 'n' || name[1] != 'v' || name[2] != 'm' || name[3] != 'e')
         return;
-    for (__u32 i = 4; i < sizeof(key->name); i++) {
-        char letter = name[i];
-
-        name[i] = 0;
-        if (letter == 'c' || letter == 'n')
-            is_in_controller = letter == 'c';
-        if (!is_in_controller)
-            name[kept++ & 31] = letter;
-    }
+    while (controller < 9 && name[controller] != 'c')
+        controller++;
+    for (rest = controller + 2; rest < controller + 6 && name[rest] != 'n';)
+        rest++;
+    if (name[controller] == 'c' && name[rest] == 'n')
+        for (__u32 i = 0; i < 16; i++)
+            name[controller + i] = name[rest + i];
 }

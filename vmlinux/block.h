@@ -42,7 +42,9 @@ struct bio {
     void *bi_private;
 } KERNEL_TYPE;
 
-enum mq_rq_state { MQ_RQ_IDLE };
+enum mq_rq_state {
+    MQ_RQ_IDLE
+};
 
 struct blk_mq_hw_ctx;
 

@@ -5,7 +5,11 @@
 #include <unistd.h>
 
 /* The shell's statuses. */
-enum { CANNOT_RUN = 126, NOT_FOUND = 127, KILLED_BY = 128 };
+enum {
+    CANNOT_RUN = 126,
+    NOT_FOUND = 127,
+    KILLED_BY = 128
+};
 
 _Noreturn static void become_command(int gate, char **command,
                                      const struct child_settings *settings, const sigset_t *mask)

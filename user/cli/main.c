@@ -13,7 +13,9 @@
 #pragma weak laws_command
 #pragma weak top_command
 
-enum { EXIT_BAD_INPUT = 2 };
+enum {
+    EXIT_BAD_INPUT = 2
+};
 
 /* The first runs when none is named. */
 static const struct command *const commands[] = {

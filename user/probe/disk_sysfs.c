@@ -9,7 +9,13 @@
 #include "base/text.h"
 
 /* Fields of /sys/block/NAME/stat. */
-enum { READS = 0, WRITES = 4, IN_FLIGHT = 8, DISCARDS = 11, STAT_FIELDS };
+enum {
+    READS = 0,
+    WRITES = 4,
+    IN_FLIGHT = 8,
+    DISCARDS = 11,
+    STAT_FIELDS
+};
 
 void disk_known_name(char *name, size_t size, const char *kernel_name)
 {

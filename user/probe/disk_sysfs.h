@@ -5,8 +5,8 @@
 #include "disk_maps.h"
 
 struct disk {
-    char kernel_name[32]; /* Its folder in /sys/block. */
-    union disk_key key;   /* The same name, unless it is a path to an NVMe namespace. */
+    char kernel_name[32];         /* Its folder in /sys/block. */
+    union disk_key key;           /* The same name, unless it is a path to an NVMe namespace. */
     char name[STATION_NAME_SIZE]; /* As users know it. */
     bool has_requests;
     bool has_medium;

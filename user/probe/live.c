@@ -28,8 +28,8 @@ struct live {
     struct selection selection;
     struct provenance provenance;
     struct station scratch;
-    int64_t start_ns;                     /* By monotonic_ns(). */
-    int64_t kernel_offset, wall_offset;   /* From that clock to the probes' and to the date. */
+    int64_t start_ns;                   /* By monotonic_ns(). */
+    int64_t kernel_offset, wall_offset; /* From that clock to the probes' and to the date. */
     uint64_t kernel_bytes;
 };
 

@@ -34,7 +34,7 @@ int probe_failure(struct error *error, int code, const char *step)
         return fail(error, code,
                     "the kernel does not permit opstat to %s: 'opstat doctor' says what to grant",
                     step);
-    if (code == -ENOMEM || code == -E2BIG)
+    if (code == -ENOMEM)
         return fail(error, -ENOMEM,
                     "not enough kernel memory to %s: lower --max-stations or --max-jobs", step);
     /* libbpf's codes would otherwise blame the user's input. */
