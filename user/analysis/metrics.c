@@ -3,9 +3,6 @@
 #include <stdio.h>
 #include <string.h>
 
-#pragma weak cpu_analysis
-#pragma weak net_analysis
-
 static double read_figure(const struct figures *figures, size_t offset)
 {
     return *(const double *)((const char *)figures + offset);

@@ -7,8 +7,6 @@
 
 #include "base/text.h"
 
-#pragma weak cpu_probe
-#pragma weak net_probe
 #pragma weak tcp_probe
 #pragma weak procs_probe
 

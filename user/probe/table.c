@@ -243,6 +243,11 @@ uint32_t table_level(const struct station_table *table, uint32_t row)
     return WORD_LEVEL(__atomic_load_n(&table->rows[row].word, __ATOMIC_RELAXED));
 }
 
+uint64_t table_cut_ns(const struct station_table *table, uint32_t row)
+{
+    return table->rows[row].interval_start_ns;
+}
+
 void table_cut(struct station_table *table)
 {
     for (uint32_t row = 0; row < table->row_count; row++) {

@@ -36,6 +36,8 @@ uint32_t table_row_count(const struct station_table *table);
 const struct station_key *table_key(const struct station_table *table, uint32_t row);
 /* The jobs present right now. */
 uint32_t table_level(const struct station_table *table, uint32_t row);
+/* During describe(): when the row's interval ended, by the probes' clock. */
+uint64_t table_cut_ns(const struct station_table *table, uint32_t row);
 
 /* The rest is for live.c. */
 

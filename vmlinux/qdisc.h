@@ -1,0 +1,80 @@
+/* Packets, interfaces and queueing disciplines. */
+#pragma once
+
+#include "types.h"
+
+#define TC_H_ROOT 0xffffffffU
+#define TCQ_F_CAN_BYPASS 0x4
+#define TCQ_F_MQROOT 0x8
+#define TCQ_F_NOLOCK 0x100
+
+struct ns_common {
+    unsigned int inum;
+} KERNEL_TYPE;
+
+struct net {
+    struct ns_common ns;
+} KERNEL_TYPE;
+
+typedef struct {
+    struct net *net;
+} KERNEL_TYPE possible_net_t;
+
+/* Present only in kernels with RPS. */
+struct netdev_rx_queue {
+    void *rps_map;
+    void *rps_flow_table;
+} KERNEL_TYPE;
+
+struct net_device {
+    char name[16];
+    int ifindex;
+    possible_net_t nd_net;
+    struct netdev_queue *_tx;
+    struct netdev_rx_queue *_rx;
+    struct Qdisc *qdisc;
+} KERNEL_TYPE;
+
+struct netdev_queue {
+    struct net_device *dev;
+    struct Qdisc *qdisc;
+    struct Qdisc *qdisc_sleeping;
+} KERNEL_TYPE;
+
+struct sk_buff {
+    struct sk_buff *next;
+    struct net_device *dev;
+    char cb[48];
+    unsigned int len;
+    __u16 queue_mapping;
+    unsigned int end;
+    unsigned char *head;
+} KERNEL_TYPE;
+
+struct skb_shared_info {
+    unsigned short gso_size;
+    unsigned short gso_segs;
+} KERNEL_TYPE;
+
+struct sk_buff_head {
+    __u32 qlen;
+} KERNEL_TYPE;
+
+struct qdisc_skb_head {
+    __u32 qlen;
+} KERNEL_TYPE;
+
+struct gnet_stats_queue {
+    __u32 drops;
+    __u32 requeues;
+} KERNEL_TYPE;
+
+struct Qdisc {
+    void *enqueue;
+    unsigned int flags;
+    __u32 parent;
+    struct netdev_queue *dev_queue;
+    struct sk_buff_head gso_skb; /* In a root qdisc: packets that came back from the driver. */
+    struct qdisc_skb_head q;
+    struct gnet_stats_queue qstats;
+} KERNEL_TYPE;

@@ -1,0 +1,79 @@
+/* The scheduler's types, and one accessor for each thing that differs between kernels. */
+#pragma once
+
+#include <linux/bpf.h>
+#include <bpf/bpf_helpers.h>
+#include <bpf/bpf_core_read.h>
+
+#include "types.h"
+
+struct thread_info {
+    __u32 cpu; /* From 5.16. */
+} KERNEL_TYPE;
+
+/* Each clock counts the time that the group, or one above it, has spent throttled. */
+struct cfs_rq {
+    __u64 throttled_clock_self_time; /* From 6.5. */
+    __u64 throttled_clock_pelt_time;
+    __u64 throttled_clock_task_time; /* Its name before 5.19. */
+} KERNEL_TYPE;
+
+struct sched_entity {
+    unsigned char sched_delayed; /* From 6.12. */
+    struct cfs_rq *cfs_rq;
+} KERNEL_TYPE;
+
+struct task_struct {
+    struct thread_info thread_info;
+    unsigned int cpu; /* Before 5.16. */
+    int on_cpu;
+    int on_rq;
+    struct sched_entity se;
+    int pid;
+    unsigned long nvcsw;
+} KERNEL_TYPE;
+
+struct bpf_iter__task {
+    struct task_struct *task;
+} KERNEL_TYPE;
+
+#define SCHED_ACCESSOR static inline __attribute__((always_inline))
+
+SCHED_ACCESSOR __u32 task_cpu(const struct task_struct *task)
+{
+    return bpf_core_field_exists(task->thread_info.cpu) ? task->thread_info.cpu : task->cpu;
+}
+
+/* The task's state cannot tell: a preempted task may look asleep, and a signal cancels a sleep. */
+SCHED_ACCESSOR bool task_is_runnable(const struct task_struct *task)
+{
+    if (bpf_core_field_exists(task->se.sched_delayed) && task->se.sched_delayed)
+        return false;
+    return task->on_rq != 0;
+}
+
+/* The same for a bare address, whose task may have been freed. A running task also counts. */
+SCHED_ACCESSOR bool task_may_be_on(const struct task_struct *task, __u32 cpu)
+{
+    int on_rq = BPF_CORE_READ(task, on_rq);
+    bool is_delayed =
+        bpf_core_field_exists(task->se.sched_delayed) && BPF_CORE_READ(task, se.sched_delayed);
+    __u32 its_cpu = bpf_core_field_exists(task->thread_info.cpu)
+                        ? BPF_CORE_READ(task, thread_info.cpu)
+                        : BPF_CORE_READ(task, cpu);
+
+    /* 2 is a task between two queues. on_cpu goes last, as it outlasts on_rq past the switch. */
+    return on_rq == 2 ||
+           (its_cpu == cpu && ((on_rq == 1 && !is_delayed) || BPF_CORE_READ(task, on_cpu) == 1));
+}
+
+SCHED_ACCESSOR __u64 task_throttled_ns(const struct task_struct *task)
+{
+    if (bpf_core_field_exists(task->se.cfs_rq->throttled_clock_self_time))
+        return task->se.cfs_rq->throttled_clock_self_time;
+    if (bpf_core_field_exists(task->se.cfs_rq->throttled_clock_pelt_time))
+        return task->se.cfs_rq->throttled_clock_pelt_time;
+    if (bpf_core_field_exists(task->se.cfs_rq->throttled_clock_task_time))
+        return task->se.cfs_rq->throttled_clock_task_time;
+    return 0;
+}
