@@ -11,7 +11,6 @@
 #pragma weak report_command
 #pragma weak predict_command
 #pragma weak laws_command
-#pragma weak top_command
 
 enum {
     EXIT_BAD_INPUT = 2

@@ -4,8 +4,6 @@
 #include "cli/output.h"
 #include "view/table.h"
 
-#pragma weak html_view_new
-
 struct presenter {
     enum format format;
     struct view_options options;

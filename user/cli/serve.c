@@ -208,7 +208,7 @@ static int add_station(struct selection *selection, const char *word, struct err
 {
     int64_t ns;
 
-    if (!parse_duration(word, &ns, error))
+    if (!parse_duration(word, &ns, &(struct error){""}))
         return fail(error, -EINVAL,
                     "'%s' is no station: give serve its port with --listen, its interval with "
                     "--interval",
@@ -250,7 +250,7 @@ static const struct option_spec serve_options[] = {
 const struct command serve_command = {
     .name = "serve",
     .usage = "[STATION...] [--listen ADDRESS:PORT]",
-    .summary = "export counters to Prometheus",
+    .summary = "Export counters to Prometheus",
     .details = "Answers /metrics and /healthz until SIGINT or SIGTERM, with no TLS and no\n"
                "authentication. It gives up its privileges before the first request.\n",
     .options =
