@@ -5,8 +5,6 @@
 #include "analysis/capacity.h"
 #include "analysis/metrics.h"
 
-#pragma weak capacity_infer
-
 struct analyst {
     struct jobs_spec jobs;
     struct observation run;
@@ -54,8 +52,7 @@ static void analyse_station(const struct analyst *analyst, const struct station 
     const struct kind_analysis *kind = kind_analysis(station->kind);
 
     queue_analyse(station, figures);
-    if (capacity_infer) // weak
-        capacity_infer(observation_find(&analyst->run, station->kind, station->name), figures);
+    capacity_infer(observation_find(&analyst->run, station->kind, station->name), figures);
     if (kind->adjust)
         kind->adjust(figures);
 }

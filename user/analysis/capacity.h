@@ -8,3 +8,8 @@
  * over the whole run so far, that interval included.
  */
 void capacity_infer(const struct station *history, struct figures *figures);
+
+/* The time that this many servers spent busy, added up: the sum of min(n, servers) T(n). */
+double capacity_busy_server_seconds(const struct station *station, double servers);
+/* The mean wait in service times, with Poisson arrivals and exponential service (Erlang's C). */
+double capacity_erlang_wait(double servers, double load);

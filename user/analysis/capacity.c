@@ -1,0 +1,264 @@
+/* docs/capacity.md explains the three kinds of evidence. A wrong capacity is worse than none. */
+#include "analysis/capacity.h"
+
+#include "analysis/knee.h"
+
+/* The fewest jobs, in all and on each side of a knee, that anything is concluded from. */
+#define JOBS_MIN 100
+#define SIDE_JOBS_MIN 32
+/* Differences in chi-square: by which a knee must beat none, and by which a fit is ruled out. */
+#define KNEE_GAIN_MIN 10
+#define RESIDENCE_GAIN_MIN 2
+#define RULED_OUT 16
+/* No number of servers whose capacity differs by this much may fit nearly as well as the best. */
+#define RIVAL_DISTANCE 0.1
+#define RIVAL_MARGIN 0.25
+#define WAIT_TOLERANCE 0.03
+#define SERVERS_MAX 4096
+
+struct inference {
+    const struct station *station;
+    struct station_sums sums;
+    struct knee_evidence evidence;
+    double best_servers; /* INFINITY where no knee fits better than none. */
+    struct knee_fit best;
+    double noise; /* What divides differences of misfit: above 1 where even the best fits badly. */
+};
+
+double capacity_busy_server_seconds(const struct station *station, double servers)
+{
+    double sum =
+        fmin(seconds_of(station->beyond_job_ns), servers * seconds_of(station->beyond.time_ns));
+
+    for (uint32_t n = 1; n < station->level_count; n++)
+        sum += fmin(n, servers) * seconds_of(station->levels[n].time_ns);
+    return sum;
+}
+
+/* Timed jobs that found at least `n` present. */
+static double jobs_finding(const struct station *station, double n)
+{
+    double jobs = n <= station->level_count ? station->beyond.timed : 0;
+
+    for (uint32_t level = (uint32_t)fmin(n, station->level_count); level < station->level_count;
+         level++)
+        jobs += station->levels[level].timed;
+    return jobs;
+}
+
+static double capacity_with(const struct inference *inference, double servers)
+{
+    return ratio(servers * inference->sums.completions,
+                 capacity_busy_server_seconds(inference->station, servers), REASON_NEVER_BUSY);
+}
+
+/* The numbers of servers to try: each up to 64, then in steps of under 2%. 0 after the last. */
+static uint32_t next_candidate(const struct inference *inference, uint32_t servers)
+{
+    const struct station *station = inference->station;
+
+    servers += 1 + servers / 64;
+    return servers <= SERVERS_MAX && servers <= station->n_max && servers <= station->level_count
+               ? servers
+               : 0;
+}
+
+static void find_best(struct inference *inference)
+{
+    inference->best_servers = INFINITY;
+    inference->best = knee_try(&inference->evidence, INFINITY);
+    for (uint32_t k = 0; (k = next_candidate(inference, k));) {
+        struct knee_fit fit = knee_try(&inference->evidence, k);
+
+        if (fit.misfit < inference->best.misfit) {
+            inference->best = fit;
+            inference->best_servers = k;
+        }
+    }
+    inference->noise = fmax(1, inference->best.misfit / inference->evidence.count);
+}
+
+static double worse_by(const struct inference *inference, double servers)
+{
+    return (knee_try(&inference->evidence, servers).misfit - inference->best.misfit) /
+           inference->noise;
+}
+
+static bool is_plausible(const struct inference *inference, double servers)
+{
+    return worse_by(inference, servers) < RULED_OUT &&
+           knee_has_shape(&inference->evidence, servers);
+}
+
+/* Where a file says when each service began, the waiting is just the time beyond k present. */
+static double servers_from_waits(const struct inference *inference)
+{
+    const struct station *station = inference->station;
+    double waited = seconds_of(station->totals[TOTAL_WAIT_NS]), present;
+    uint32_t low = 1, high = station->level_count;
+
+    if (station->kind != KIND_QUEUE || station->flags & STATION_NO_WAIT || waited == 0)
+        return 0;
+    present = seconds_of(inference->sums.job_ns);
+    while (low < high) {
+        uint32_t middle = (low + high) / 2;
+
+        if (present - capacity_busy_server_seconds(station, middle + 0.5) > waited)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    if (fabs((present - capacity_busy_server_seconds(station, low)) / waited - 1) >
+            WAIT_TOLERANCE ||
+        jobs_finding(station, low) < SIDE_JOBS_MIN || worse_by(inference, low) >= RULED_OUT)
+        return 0;
+    return low;
+}
+
+static bool has_rival(const struct inference *inference)
+{
+    double best = inference->best_servers;
+
+    for (uint32_t k = 0; (k = next_candidate(inference, k));)
+        if (fabs(k / best - 1) > RIVAL_DISTANCE && worse_by(inference, k) < RIVAL_MARGIN)
+            return true;
+    return false;
+}
+
+/* It needs the flat part too: R in proportion to n is also what a changing latency gives. */
+static double servers_from_knee(const struct inference *inference)
+{
+    double servers = inference->best_servers, queued = jobs_finding(inference->station, servers);
+    double gain = knee_try(&inference->evidence, INFINITY).residence_misfit -
+                  inference->best.residence_misfit;
+
+    if (queued < SIDE_JOBS_MIN || inference->sums.timed - queued < SIDE_JOBS_MIN ||
+        worse_by(inference, INFINITY) < KNEE_GAIN_MIN ||
+        gain / inference->noise < RESIDENCE_GAIN_MIN || has_rival(inference) ||
+        !knee_has_shape(&inference->evidence, servers))
+        return 0;
+    return servers;
+}
+
+/* A device that was handed all that it takes, and was no slower for it, is limited by that. */
+static double servers_from_depth(const struct inference *inference)
+{
+    const struct station_facts *facts = &inference->station->facts;
+    double depth = facts->device_depth ? facts->device_depth : facts->depth;
+
+    if (depth == 0 || jobs_finding(inference->station, depth - 1) < SIDE_JOBS_MIN)
+        return 0;
+    return is_plausible(inference, depth) ? depth : 0;
+}
+
+static double infer_servers(const struct inference *inference)
+{
+    double servers = servers_from_waits(inference);
+
+    if (!servers)
+        servers = servers_from_knee(inference);
+    if (!servers)
+        servers = servers_from_depth(inference);
+    return servers ? servers : undefined(REASON_NO_KNEE);
+}
+
+/* The fewest servers that the evidence allows, among those that many jobs have put to the test. */
+static double fewest_servers(const struct inference *inference)
+{
+    double tested = 1;
+
+    if (!knee_has_shape(&inference->evidence, inference->best_servers))
+        return 1;
+    for (uint32_t k = 0; (k = next_candidate(inference, k));) {
+        if (worse_by(inference, k) < RULED_OUT)
+            break;
+        tested = k;
+    }
+    return tested;
+}
+
+/* Three standard errors of a mean over this many jobs, as a share of it. */
+static double uncertainty(const struct inference *inference, double jobs)
+{
+    return 3 * sqrt(fmax(inference->evidence.variation, 1) / jobs);
+}
+
+double capacity_erlang_wait(double servers, double load)
+{
+    double blocked = 1;
+
+    if (load >= 1)
+        return undefined(REASON_ALWAYS_BUSY);
+    for (uint32_t k = 1; k <= servers; k++)
+        blocked = load * servers * blocked / (k + load * servers * blocked);
+    return blocked / (1 - load * (1 - blocked)) / (servers * (1 - load));
+}
+
+/* The run's capacity is the more precise, until an interval shows that the jobs have changed. */
+static double current_capacity(const struct inference *inference, const struct figures *figures,
+                               double servers)
+{
+    double of_run = capacity_with(inference, servers);
+    double now =
+        servers * figures->completions / capacity_busy_server_seconds(figures->station, servers);
+
+    if (figures->completions == 0 || !isfinite(now))
+        return of_run;
+    if (fabs(log(now / of_run)) > uncertainty(inference, figures->completions) ||
+        figures->throughput > of_run)
+        return now;
+    return of_run;
+}
+
+static void describe(const struct inference *inference, struct figures *figures, double servers)
+{
+    struct capacity *capacity = &figures->capacity;
+    double busy = capacity_busy_server_seconds(figures->station, servers);
+    double occupancy = ratio(busy / servers, figures->seconds, REASON_NO_TIME);
+
+    capacity->servers = servers;
+    capacity->capacity = current_capacity(inference, figures, servers);
+    capacity->load = figures->throughput / capacity->capacity;
+    capacity->job_service_time = ratio(busy, figures->completions, REASON_NO_COMPLETIONS);
+    capacity->response_time =
+        capacity->job_service_time *
+        (1 + capacity_erlang_wait(servers, occupancy > 1 - 1e-12 ? 1 : occupancy));
+    capacity->error = ratio(figures->response_time - capacity->response_time,
+                            capacity->response_time, REASON_NEVER_BUSY);
+}
+
+static void withhold(struct capacity *capacity, double why)
+{
+    *capacity = (struct capacity){why, why, why, why, why, why, why};
+}
+
+void capacity_infer(const struct station *history, struct figures *figures)
+{
+    struct capacity *capacity = &figures->capacity;
+    struct inference inference;
+    double servers, fewest;
+
+    withhold(capacity, undefined(REASON_TOO_FEW_JOBS));
+    if ((history->flags | figures->station->flags) & (STATION_NO_QUEUE | STATION_NO_LEVELS))
+        withhold(capacity,
+                 undefined(history->flags & STATION_NO_QUEUE ? REASON_NO_QUEUE : REASON_NO_LEVELS));
+    if (figures->completions > 0)
+        capacity->at_least = figures->throughput;
+    inference.station = history;
+    inference.sums = station_sums(history);
+    if (reason_of(capacity->servers) != REASON_TOO_FEW_JOBS || inference.sums.timed < JOBS_MIN)
+        return;
+    knee_gather(&inference.evidence, history);
+    if (!inference.evidence.count)
+        return;
+    find_best(&inference);
+    servers = infer_servers(&inference);
+    if (isnan(servers))
+        withhold(capacity, servers);
+    else
+        describe(&inference, figures, servers);
+    fewest = isnan(servers) ? fewest_servers(&inference) : ceil(servers * (1 - RIVAL_DISTANCE));
+    capacity->at_least =
+        fmax(figures->throughput, current_capacity(&inference, figures, fewest) /
+                                      (1 + uncertainty(&inference, inference.sums.timed)));
+}

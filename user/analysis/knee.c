@@ -1,0 +1,181 @@
+#include "analysis/knee.h"
+
+#include <math.h>
+
+#include "histogram.h"
+
+/* Fewer jobs than this say too little about a mean, so sparse levels are pooled. */
+#define POINT_JOBS_MIN 16
+/* Pooling levels that differ by under 1/16 keeps the points few when queues are long. */
+#define POINT_WIDTH 16
+/* How far a level may stray from the model however many jobs it has. */
+#define RESIDENCE_SLACK 0.015
+#define RATE_SLACK 0.1
+#define VARIATION_MIN 0.01
+/* Where service times hardly vary, a waiting job finds about half a service already done. */
+#define STEADY_VARIATION 0.05
+#define STEADY_HEAD_START 0.5
+
+/* What passes for the right shape: the mean miss, and the slope of log R against log n. */
+#define SHAPE_MISS_MAX 0.2
+#define SLOPE_MIN 0.7
+#define SLOPE_MAX 1.4
+
+struct pool {
+    double jobs, seconds;
+    double levels; /* The sum of n over the jobs. */
+};
+
+/* Level `level_count` stands for all the longer queues. */
+static struct pool pool_of(const struct station *station, uint32_t n, bool is_residence)
+{
+    bool beyond = n == station->level_count;
+    const struct level *level = beyond ? &station->beyond : &station->levels[n];
+    double found = n;
+
+    if (!is_residence && beyond)
+        return (struct pool){level->completions, seconds_of(station->beyond_job_ns),
+                             (double)station->beyond_completion_levels};
+    if (!is_residence)
+        return (struct pool){level->completions, found * seconds_of(level->time_ns),
+                             found * level->completions};
+    if (beyond && level->arrivals)
+        found = (double)station->beyond_arrival_levels / level->arrivals;
+    return (struct pool){level->timed, seconds_of(level->residence_ns), (found + 1) * level->timed};
+}
+
+/* The histogram has the whole variance. What the levels' means do not explain is within them. */
+static double variation_within_levels(const struct station *station)
+{
+    double squares = 0, between = 0;
+
+    for (uint32_t bucket = station->bucket_first; bucket < station->bucket_end; bucket++) {
+        double middle = seconds_of((uint128_t)histogram_bucket_start(bucket) +
+                                   histogram_bucket_start(bucket + 1)) /
+                        2;
+
+        squares += station->histogram[bucket] * middle * middle;
+    }
+    for (uint32_t n = 0; n <= station->level_count; n++) {
+        struct pool pool = pool_of(station, n, true);
+
+        if (pool.jobs > 0)
+            between += pool.seconds * pool.seconds / pool.jobs;
+    }
+    return squares > 0 && between > 0 ? fmax(squares / between - 1, VARIATION_MIN) : 1;
+}
+
+static void add_points(struct knee_evidence *evidence, const struct station *station,
+                       bool is_residence)
+{
+    double variation = is_residence ? evidence->variation : fmax(evidence->variation, 1);
+    double slack = is_residence ? RESIDENCE_SLACK : RATE_SLACK;
+    double head_start = is_residence && variation < STEADY_VARIATION ? STEADY_HEAD_START : 0;
+    struct pool pool = {0};
+
+    for (uint32_t n = 0, first = 0; n <= station->level_count; n++) {
+        struct pool level = pool_of(station, n, is_residence);
+        bool is_last = n == station->level_count;
+
+        pool.jobs += level.jobs;
+        pool.seconds += level.seconds;
+        pool.levels += level.levels;
+        if (pool.jobs < (is_last ? POINT_JOBS_MIN / 4 : POINT_JOBS_MIN) || pool.seconds <= 0 ||
+            evidence->count == KNEE_POINTS_MAX || (n + 1 - first < n / POINT_WIDTH && !is_last))
+            continue;
+        evidence->points[evidence->count++] = (struct knee_point){
+            .log_n = log(pool.levels / pool.jobs - head_start),
+            .log_time = log(pool.seconds / pool.jobs),
+            .weight = 1 / (variation / pool.jobs + slack * slack),
+            .jobs = pool.jobs,
+            .is_residence = is_residence,
+        };
+        pool = (struct pool){0};
+        first = n + 1;
+    }
+}
+
+void knee_gather(struct knee_evidence *evidence, const struct station *station)
+{
+    evidence->count = 0;
+    evidence->variation = variation_within_levels(station);
+    add_points(evidence, station, true);
+    if (evidence->count)
+        add_points(evidence, station, false);
+}
+
+/* The logarithm of the service time that this point implies. */
+static double implied_by(const struct knee_point *point, double log_servers)
+{
+    return point->log_time - (point->log_n > log_servers ? point->log_n - log_servers : 0);
+}
+
+struct knee_fit knee_try(const struct knee_evidence *evidence, double servers)
+{
+    double log_servers = log(servers), weights = 0;
+    struct knee_fit fit = {0};
+
+    for (size_t i = 0; i < evidence->count; i++) {
+        weights += evidence->points[i].weight;
+        fit.log_service_time +=
+            evidence->points[i].weight * implied_by(&evidence->points[i], log_servers);
+    }
+    fit.log_service_time /= weights;
+    for (size_t i = 0; i < evidence->count; i++) {
+        const struct knee_point *point = &evidence->points[i];
+        double miss = implied_by(point, log_servers) - fit.log_service_time;
+
+        fit.misfit += point->weight * miss * miss;
+        if (point->is_residence)
+            fit.residence_misfit += point->weight * miss * miss;
+    }
+    return fit;
+}
+
+/* A weighted least-squares line. */
+struct line_fit {
+    double weight, x, y, xx, xy;
+};
+
+static void line_add(struct line_fit *line, const struct knee_point *point)
+{
+    line->weight += point->weight;
+    line->x += point->weight * point->log_n;
+    line->y += point->weight * point->log_time;
+    line->xx += point->weight * point->log_n * point->log_n;
+    line->xy += point->weight * point->log_n * point->log_time;
+}
+
+/* True unless the slope is outside the range by over three standard errors. */
+static bool slope_within(const struct line_fit *line, double least, double most)
+{
+    double spread = line->weight > 0 ? line->xx - line->x * line->x / line->weight : 0;
+    double slope, noise;
+
+    if (spread < 1e-6)
+        return true;
+    slope = (line->xy - line->x * line->y / line->weight) / spread;
+    noise = 3 / sqrt(spread);
+    return slope + noise >= least && slope - noise <= most;
+}
+
+bool knee_has_shape(const struct knee_evidence *evidence, double servers)
+{
+    struct line_fit flat = {0}, rising = {0};
+    double log_servers = log(servers), weights = 0, points = 0;
+
+    for (size_t i = 0; i < evidence->count && evidence->points[i].is_residence; i++) {
+        const struct knee_point *point = &evidence->points[i];
+
+        if (point->log_n <= log_servers + 1e-9)
+            line_add(&flat, point);
+        if (point->log_n >= log_servers - 1e-9)
+            line_add(&rising, point);
+        weights += point->weight;
+        points++;
+    }
+    return knee_try(evidence, servers).residence_misfit <=
+               2 * points + weights * SHAPE_MISS_MAX * SHAPE_MISS_MAX &&
+           slope_within(&flat, SLOPE_MIN - 1, 1 - SLOPE_MIN) &&
+           slope_within(&rising, SLOPE_MIN, SLOPE_MAX);
+}
