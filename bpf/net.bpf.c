@@ -54,38 +54,45 @@ __noinline int offer_lockless(__u32 row, __u64 address)
     return 0;
 }
 
+/* If the packet leaves while its arrival is being counted, this counts its departure too. */
 INLINE void enqueue_lockless(__u32 index, __u64 address)
 {
+    __u32 counting = COUNTING + current_cpu(), level;
     struct station_row *row = row_at(index);
     struct slot_ref ref;
     __u64 now;
 
     if (!row || !find_packet(&ref, address) || ref.slot->stamp.row != index ||
-        __sync_val_compare_and_swap(&ref.slot->phase, OFFERED, COUNTING) != OFFERED)
+        __sync_val_compare_and_swap(&ref.slot->phase, OFFERED, counting) != OFFERED)
         return;
     now = bpf_ktime_get_ns();
-    stamp_arrival(&ref.slot->stamp, row, now);
-    if (__sync_val_compare_and_swap(&ref.slot->phase, COUNTING, QUEUED) == OVERTAKEN)
-        send_packet(&ref, 0, now);
+    level = at_most(count_arrival(row, now), KERNEL_LEVELS);
+    if (ref.slot->phase == counting) {
+        ref.slot->stamp.arrived_ns = now;
+        ref.slot->stamp.level = level;
+    }
+    if (__sync_val_compare_and_swap(&ref.slot->phase, counting, QUEUED) != counting)
+        count_sent(index, 0, now, level, now);
 }
 
-/* A packet with no slot was requeued, or is older than the probe. */
-INLINE void send_lockless(__u32 row, __u64 address, packet_size size, __u64 now)
+/* A packet with no slot was requeued, or is older than the probe. `now` may be 0. */
+__noinline int send_lockless(__u32 row, __u64 address, packet_size size, __u64 now)
 {
     struct slot_ref ref;
     __u32 phase;
 
     if (!find_packet(&ref, address) || ref.slot->stamp.row != row)
-        return;
-    phase = __sync_lock_test_and_set(&ref.slot->phase, OVERTAKEN);
+        return 0;
+    phase = __sync_lock_test_and_set(&ref.slot->phase, LEAVING);
     if (phase == QUEUED) {
-        send_packet(&ref, size, now);
-    } else if (phase == COUNTING) {
-        add_to_total(row, NET_PACKETS, size >> 32);
-        add_to_total(row, NET_BYTES, (__u32)size);
-    } else if (slot_release(&ref)) {
-        count_unqueued(row, size);
+        send_packet(&ref, size, now ? now : bpf_ktime_get_ns());
+        return 0;
     }
+    slot_release(&ref);
+    if (phase < COUNTING)
+        return count_unqueued(row, size);
+    add_to_total(row, NET_PACKETS, size >> 32);
+    return add_to_total(row, NET_BYTES, (__u32)size);
 }
 
 SEC("tp_btf/net_dev_queue")
@@ -99,7 +106,7 @@ int BPF_PROG(on_offer, struct sk_buff *skb)
     if (event_dropped_on_purpose() || !is_ours(device))
         return 0;
     flags = device->qdisc->flags;
-    if (flags & TCQ_F_MQROOT && !address_of(device->qdisc->enqueue)) {
+    if (flags & TCQ_F_MQROOT) {
         __u64 offset = skb->queue_mapping * bpf_core_type_size(struct netdev_queue);
         struct netdev_queue *transmit = (void *)(address_of(device->_tx) + offset);
         struct Qdisc *qdisc = BPF_CORE_READ(transmit, qdisc);
@@ -133,17 +140,17 @@ int BPF_PROG(on_transmit, struct sk_buff *skb, struct net_device *device)
 {
     struct offer *offer = this_offer();
     struct queue_state *queue;
-    struct slot_ref ref;
 
     if (!offer || !offer->packet || offer->device != address_of(device) ||
         event_dropped_on_purpose())
         return 0;
-    if (offer->is_lockless && find_packet(&ref, offer->packet) && ref.slot->phase == OFFERED)
-        slot_release(&ref);
-    if (!offer->is_lockless && (queue = queue_at(offer->row)))
+    if (offer->is_lockless) {
+        send_lockless(offer->row, offer->packet, offer->size, 0);
+    } else if ((queue = queue_at(offer->row))) {
         queue->bypassing = 0;
+        count_unqueued(offer->row, offer->size);
+    }
     offer->packet = 0;
-    count_unqueued(offer->row, offer->size);
     return 0;
 }
 
@@ -270,11 +277,8 @@ int BPF_PROG(on_drop, struct sk_buff *skb)
         return 0;
     if (offer && offer->packet == address_of(skb))
         offer->packet = 0;
-    if (!find_packet(&ref, address_of(skb)))
-        return 0;
-    if (ref.slot->phase == OFFERED)
-        add_to_total(ref.slot->stamp.row, TOTAL_REJECTED, 1);
-    evict(&ref, false);
+    if (find_packet(&ref, address_of(skb)))
+        evict(&ref, false);
     return 0;
 }
 
@@ -341,7 +345,7 @@ static long sweep_slot(void *map, const __u32 *index, struct slot *slot, void *c
     /* An offer has no time. One that two sweeps have met is stale. */
     if (!__sync_val_compare_and_swap(&slot->stamp.arrived_ns, 0, slot->phase == OFFERED))
         return 0;
-    if (slot->stamp.arrived_ns < queue->empty_ns)
+    if (slot->phase != LEAVING && slot->stamp.arrived_ns < queue->empty_ns)
         evict(&ref, true);
     return 0;
 }

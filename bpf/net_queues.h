@@ -6,11 +6,11 @@
 
 /* Where a packet with a slot is. */
 enum phase {
-    STAMPED,  /* In a locked qdisc. Its slot only times it: net_locked.h does the counting. */
-    OFFERED,  /* About to enter a lockless qdisc, bypass it or be refused. Not yet a job. */
-    COUNTING, /* Its arrival is being counted. */
+    STAMPED, /* In a locked qdisc. Its slot only times it: net_locked.h does the counting. */
+    OFFERED, /* About to enter a lockless qdisc, bypass it or be refused. Not yet a job. */
     QUEUED,
-    OVERTAKEN, /* Another CPU dequeued it during COUNTING. */
+    LEAVING,
+    COUNTING, /* Plus the number of the CPU that is counting its arrival. */
 };
 
 struct stamp {
@@ -181,10 +181,16 @@ INLINE bool find_packet(struct slot_ref *ref, __u64 address)
 INLINE void evict(struct slot_ref *ref, bool was_missed)
 {
     struct stamp stamp = ref->slot->stamp;
-    bool is_job = ref->slot->phase == QUEUED;
+    __u32 phase = ref->slot->phase;
 
-    if (slot_release(ref) && is_job)
+    if (phase >= COUNTING)
+        phase = __sync_val_compare_and_swap(&ref->slot->phase, phase, LEAVING);
+    if (!slot_release(ref))
+        return;
+    if (phase == QUEUED)
         count_gone(stamp.row, stamp.arrived_ns, bpf_ktime_get_ns(), was_missed);
+    else if (phase == OFFERED)
+        add_to_total(stamp.row, was_missed ? TOTAL_LOST_EVENTS : TOTAL_REJECTED, 1);
 }
 
 /* The caller fills the slot and publishes it. */
