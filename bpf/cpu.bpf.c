@@ -27,7 +27,7 @@ struct slot {
     } marks;
 };
 
-#include "slots.h"
+#include "sweep.h"
 
 #define TICK_SHIFT 10
 
@@ -314,19 +314,8 @@ int adopt(struct bpf_iter__task *context)
     return 0;
 }
 
-static long sweep_slot(void *map, const __u32 *index, struct slot *slot, void *context)
+INLINE void sweep_job(struct slot_ref *ref)
 {
-    struct slot_ref ref = {slot, *(volatile __u64 *)&slot->state};
-
-    if (ref.state & SLOT_PRESENT &&
-        !task_may_be_on((void *)slot_address(ref.state), slot->marks.cpu))
-        close_lost_job(&ref);
-    return 0;
-}
-
-SEC("syscall")
-int sweep(void *context)
-{
-    bpf_for_each_map_elem(&slots, sweep_slot, 0, 0);
-    return 0;
+    if (!task_may_be_on((void *)slot_address(ref->state), ref->slot->marks.cpu))
+        close_lost_job(ref);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "disk_requests.h"
+#include "sweep.h"
 
 /* A bio is marked just after its tracepoint, so a young one may be present and unmarked. */
 #define BIO_GRACE_NS 10000000
@@ -41,21 +42,10 @@ INLINE bool is_held(__u64 address, const struct job *job)
             belongs_to_row(BPF_CORE_READ(bio, bi_bdev, bd_disk), job->row));
 }
 
-/* If the job ends while we look, its slot changes and the release fails. */
-static long sweep_slot(void *map, __u32 *index, struct slot *slot, void *unused)
+INLINE void sweep_job(struct slot_ref *ref)
 {
-    struct slot_ref ref = {slot, *(volatile __u64 *)&slot->state};
-
-    if (ref.state & SLOT_PRESENT && !is_held(slot_address(ref.state), &slot->job))
-        release_stale(&ref);
-    return 0;
-}
-
-SEC("syscall")
-int sweep(void *unused)
-{
-    bpf_for_each_map_elem(&slots, sweep_slot, 0, 0);
-    return 0;
+    if (!is_held(slot_address(ref->state), &ref->slot->job))
+        release_stale(ref);
 }
 
 /* A request without a bio that the driver does not have is a spare, and an empty write no job. */

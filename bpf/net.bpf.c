@@ -3,6 +3,7 @@
  * driver. And one per CPU's receive backlog, from netif_rx() to the protocol stack.
  */
 #include "net_locked.h"
+#include "sweep.h"
 
 #include <bpf/bpf_tracing.h>
 
@@ -335,24 +336,14 @@ int settle(struct settlement *settlement)
     return 0;
 }
 
-static long sweep_slot(void *map, const __u32 *index, struct slot *slot, void *context)
+INLINE void sweep_job(struct slot_ref *ref)
 {
-    struct slot_ref ref = {slot, *(volatile __u64 *)&slot->state};
-    struct queue_state *queue;
+    struct slot *slot = ref->slot;
+    struct queue_state *queue = queue_at(slot->stamp.row);
 
-    if (!(ref.state & SLOT_PRESENT) || !(queue = queue_at(slot->stamp.row)))
-        return 0;
     /* An offer has no time. One that two sweeps have met is stale. */
-    if (!__sync_val_compare_and_swap(&slot->stamp.arrived_ns, 0, slot->phase == OFFERED))
-        return 0;
+    if (!queue || !__sync_val_compare_and_swap(&slot->stamp.arrived_ns, 0, slot->phase == OFFERED))
+        return;
     if (slot->phase != LEAVING && slot->stamp.arrived_ns < queue->empty_ns)
-        evict(&ref, true);
-    return 0;
-}
-
-SEC("syscall")
-int sweep(void *context)
-{
-    bpf_for_each_map_elem(&slots, sweep_slot, 0, 0);
-    return 0;
+        evict(ref, true);
 }

@@ -3,7 +3,7 @@
 
 #include "station_maps.h"
 
-/* The station of a bare `procs`. No cgroup is given this name: see procs.c. */
+/* The station of a bare `procs`. A cgroup of this name must be written "/command". */
 #define PROCS_OF_COMMAND "command"
 
 /* Recordings store these numbers: append, never renumber. */

@@ -37,6 +37,17 @@ static bool name_matches(const char *pattern, const char *name)
     return strcmp(pattern, name) == 0 || fnmatch(pattern, name, 0) == 0;
 }
 
+/* The start of a shortened path is gone, so a glob cannot be held against it. */
+static bool matches_shortened(const struct selector *selector, const struct station *station)
+{
+    struct station shortened;
+
+    if (station->kind != KIND_PROCS || strspn(station->name, ".") < strlen(NAME_ELLIPSIS))
+        return false;
+    station_name_from_end(&shortened, KIND_PROCS, selector->pattern);
+    return selector_is_glob(selector) || strcmp(shortened.name, station->name) == 0;
+}
+
 bool selector_matches(const struct selector *selector, const struct station *station)
 {
     const char *pattern = selector->pattern;
@@ -45,7 +56,8 @@ bool selector_matches(const struct selector *selector, const struct station *sta
         return false;
     return !*pattern || name_matches(pattern, station->name) ||
            (*station->facts.alias && name_matches(pattern, station->facts.alias)) ||
-           (station->kind == KIND_NET && fnmatch(pattern, station->name, FNM_LEADING_DIR) == 0);
+           (station->kind == KIND_NET && fnmatch(pattern, station->name, FNM_LEADING_DIR) == 0) ||
+           matches_shortened(selector, station);
 }
 
 int selection_append(struct selection *selection, const struct selector *selector,
@@ -125,4 +137,12 @@ int jobs_spec_parse(struct jobs_spec *spec, const char *text, struct error *erro
                     "procs:CGROUP or the number of jobs done",
                     spec->text);
     return 0;
+}
+
+int selection_add_jobs(struct selection *selection, const struct jobs_spec *jobs,
+                       struct error *error)
+{
+    if (!selection->count || jobs->type != JOBS_STATION)
+        return 0;
+    return selection_append(selection, &jobs->station, error);
 }

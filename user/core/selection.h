@@ -50,3 +50,6 @@ struct jobs_spec {
 };
 
 int jobs_spec_parse(struct jobs_spec *spec, const char *text, struct error *error);
+/* Naming stations must not leave out the one that says what a job is. */
+int selection_add_jobs(struct selection *selection, const struct jobs_spec *jobs,
+                       struct error *error);

@@ -27,6 +27,18 @@ void station_name(struct station *station, enum station_kind kind, const char *n
     copy_printable(station->name, sizeof(station->name), name);
 }
 
+void station_name_from_end(struct station *station, enum station_kind kind, const char *path)
+{
+    size_t length = strlen(path), kept = STATION_NAME_SIZE - sizeof(NAME_ELLIPSIS);
+    char name[STATION_NAME_SIZE];
+
+    if (length >= STATION_NAME_SIZE) {
+        snprintf(name, sizeof(name), NAME_ELLIPSIS "%s", path + length - kept);
+        path = name;
+    }
+    station_name(station, kind, path);
+}
+
 struct station_label station_label(const struct station *station)
 {
     struct station_label label;

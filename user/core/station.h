@@ -27,6 +27,7 @@ enum station_flag {
 };
 
 #define STATION_NAME_SIZE 128
+#define NAME_ELLIPSIS "..."
 /* Sources outside the kernel count queue lengths one by one below this. */
 #define STATION_LEVELS_MAX 65536
 
@@ -92,6 +93,8 @@ int kind_from_name(const char *name);
 
 /* Sets kind and name, made printable, so that no view meets a control character. */
 void station_name(struct station *station, enum station_kind kind, const char *name);
+/* The same for a path, whose end tells it from others: a long one starts with NAME_ELLIPSIS. */
+void station_name_from_end(struct station *station, enum station_kind kind, const char *path);
 /* "disk:sda" */
 struct station_label {
     char text[STATION_NAME_SIZE + 8];

@@ -1,5 +1,4 @@
 /* Loads bpf/cpu.bpf.c: one station for each CPU that was asked for. */
-#include <bpf/bpf.h>
 #include <ctype.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -102,7 +101,7 @@ static int load(struct cpu_probe *self, const struct live_options *options, stru
         return probe_failure(error, -errno, "size the CPU probe");
     for (uint32_t cpu = 0; cpu < self->cpu_count; cpu++)
         size.rows += is_selected(options->selection, cpu);
-    return table_load(&self->probe.table, self->bpf->obj, size, error);
+    return table_load(&self->probe.table, self->bpf->skeleton, size, error);
 }
 
 static int add_stations(struct cpu_probe *self, const struct selection *selection,
@@ -124,24 +123,6 @@ static int add_stations(struct cpu_probe *self, const struct selection *selectio
         self->cpus[cpu].row = row;
     }
     return 0;
-}
-
-/* Reading the iterator runs it over every task. It writes nothing. */
-static int adopt_tasks(struct cpu_probe *self, struct error *error)
-{
-    int iterator = bpf_iter_create(bpf_link__fd(self->bpf->links.adopt));
-    ssize_t length;
-    char byte;
-
-    if (iterator < 0)
-        return probe_failure(error, iterator, "list the runnable tasks");
-    do
-        length = read(iterator, &byte, 1);
-    while (length < 0 && (errno == EAGAIN || errno == EINTR));
-    if (length < 0)
-        length = fail_errno(error, "cannot list the runnable tasks");
-    close(iterator);
-    return (int)length;
 }
 
 static int prepare(struct probe *probe, struct error *error)
@@ -218,7 +199,7 @@ static int start(struct cpu_probe *self, const struct live_options *options, str
     code = cpu_bpf__attach(self->bpf);
     if (code)
         return probe_failure(error, code, "attach the CPU probe");
-    code = adopt_tasks(self, error);
+    code = probe_iterate(self->bpf->links.adopt, error);
     return code ? code : probe_run(self->bpf->progs.sweep, NULL, 0, error);
 }
 

@@ -349,7 +349,7 @@ static int load(struct disk_probe *self, const struct live_options *options, str
     self->bpf->rodata->slot_bits = bits;
     self->bpf->rodata->drop_one_in = options->drop_one_in;
     self->bpf->rodata->part_mask = self->parts - 1;
-    return table_load_skeleton(&self->probe.table, self->bpf->skeleton, size, error);
+    return table_load(&self->probe.table, self->bpf->skeleton, size, error);
 }
 
 static int open_probe(struct probe **opened, const struct live_options *options,

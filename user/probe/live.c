@@ -33,24 +33,26 @@ struct live {
     uint64_t kernel_bytes;
 };
 
-int live_select_default(struct selection *selection, struct error *error)
+static int select_default(struct selection *selection, struct error *error)
 {
     int result = 0;
 
     for (int kind = KIND_DISK; !result && kind <= KIND_NET; kind++)
-        if (probe_kinds[kind]) // weak
-            result = selection_append(selection, &(struct selector){.kind = kind}, error);
+        result = selection_append(selection, &(struct selector){.kind = kind}, error);
     return result;
 }
 
-static int resolve_all(struct live *live, const struct selection *asked, struct notes *notes,
+static int resolve_all(struct live *live, const struct live_options *options, struct notes *notes,
                        struct error *error)
 {
+    const struct selection *asked = options->selection;
     size_t count = asked ? asked->count : 0;
-    int result = count ? 0 : live_select_default(&live->selection, error);
+    int result = count ? 0 : select_default(&live->selection, error);
 
     for (size_t i = 0; !result && i < count; i++)
         result = resolve_selector(&live->selection, &asked->selectors[i], notes, error);
+    if (!result && options->jobs && options->jobs->type == JOBS_STATION)
+        result = resolve_selector(&live->selection, &options->jobs->station, notes, error);
     for (size_t i = 0; !result && i < live->selection.count; i++) {
         const struct selector *selector = &live->selection.selectors[i];
 
@@ -145,7 +147,7 @@ int live_open(struct live **opened, const struct live_options *options, struct n
     if (!result)
         result = require_btf(error);
     if (!result)
-        result = resolve_all(live, options->selection, notes, error);
+        result = resolve_all(live, options, notes, error);
     if (!result)
         result = require_privileges(error);
     if (!result)

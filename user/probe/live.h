@@ -10,19 +10,15 @@
 /* Zeroed memory gives the defaults. */
 struct live_options {
     const struct selection *selection; /* Empty or NULL: disk, cpu and net. */
-    const struct jobs_spec *jobs;      /* Optional. Its station must be in the selection. */
+    const struct jobs_spec *jobs;      /* Optional. Its station is measured too. */
     pid_t ancestor;        /* A bare `procs` follows the processes that this one starts later. */
     uint64_t max_stations; /* Per kind. */
     uint64_t max_jobs;     /* Per kind: the size of its table of jobs present. */
     uint64_t drop_one_in;  /* For tests: the probes ignore one event in this many. */
     bool per_cpu;          /* Disks: no counter that all CPUs share, and so no queue lengths. */
-    bool verbose;          /* Leave libbpf's log as the caller has set it. */
 };
 
 struct live;
-
-/* Adds the kinds that are measured when no station is named. */
-int live_select_default(struct selection *selection, struct error *error);
 
 /*
  * Starts the first interval. If some kinds attach and others do not, `notes` says so and this

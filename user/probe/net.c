@@ -382,7 +382,7 @@ static int load(struct net_probe *self, const struct live_options *options, stru
         bpf_program__set_autoload(self->bpf->progs.on_backlog, backlogs) ||
         bpf_program__set_autoload(self->bpf->progs.on_receive, backlogs))
         return probe_failure(error, -errno, "size the network probe");
-    return table_load_skeleton(&self->probe.table, self->bpf->skeleton,
+    return table_load(&self->probe.table, self->bpf->skeleton,
                       (struct table_size){self->row_count, SHARDED_ROWS}, error);
 }
 

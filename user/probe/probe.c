@@ -4,11 +4,9 @@
 #include <bpf/bpf.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "base/text.h"
-
-#pragma weak tcp_probe
-#pragma weak procs_probe
 
 #define SLOT_BITS_MAX 24
 
@@ -47,6 +45,23 @@ int probe_run(const struct bpf_program *program, void *context, size_t size, str
     if (bpf_prog_test_run_opts(bpf_program__fd(program), &run))
         return probe_failure(error, -errno, "run a part of the probe");
     return (int)run.retval;
+}
+
+int probe_iterate(const struct bpf_link *link, struct error *error)
+{
+    int iterator = bpf_iter_create(bpf_link__fd(link));
+    ssize_t length;
+    char byte;
+
+    if (iterator < 0)
+        return probe_failure(error, iterator, "find the jobs present");
+    do
+        length = read(iterator, &byte, 1);
+    while (length < 0 && (errno == EAGAIN || errno == EINTR));
+    if (length < 0)
+        length = probe_failure(error, -errno, "find the jobs present");
+    close(iterator);
+    return (int)length;
 }
 
 uint32_t probe_slot_bits(uint64_t jobs)

@@ -61,5 +61,7 @@ int64_t probe_clock_offset(void);
 int probe_failure(struct error *error, int code, const char *step);
 /* Runs a SEC("syscall") program once, with `context` as its argument. Returns its result. */
 int probe_run(const struct bpf_program *program, void *context, size_t size, struct error *error);
+/* Runs an attached iterator, which writes nothing, over all its objects. */
+int probe_iterate(const struct bpf_link *link, struct error *error);
 /* The log2 of the size of a bpf/slots.h table that holds `jobs` at once, up to a limit of 2^24. */
 uint32_t probe_slot_bits(uint64_t jobs);

@@ -5,7 +5,7 @@
 static int resolve_as(const struct probe_kind *kind, struct selection *resolved,
                       struct selector selector, struct notes *notes, struct error *error)
 {
-    int result = kind ? kind->resolve(&selector, notes, error) : -ENODEV; // weak
+    int result = kind->resolve(&selector, notes, error);
 
     return result ? result : selection_append(resolved, &selector, error);
 }

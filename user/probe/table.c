@@ -121,9 +121,10 @@ static int lay_out_rows(struct station_table *table, uint32_t sharded_rows, uint
     return 0;
 }
 
-static int load(struct station_table **loaded, struct bpf_object *object,
-                struct bpf_object_skeleton *skeleton, struct table_size size, struct error *error)
+int table_load(struct station_table **loaded, struct bpf_object_skeleton *skeleton,
+               struct table_size size, struct error *error)
 {
+    struct bpf_object *object = *skeleton->obj;
     struct station_table *table;
     uint32_t shards;
     int result;
@@ -135,7 +136,7 @@ static int load(struct station_table **loaded, struct bpf_object *object,
     shards = shards_for(size.sharded_rows);
     result = size_maps(object, size, shards);
     if (!result)
-        result = skeleton ? bpf_object__load_skeleton(skeleton) : bpf_object__load(object);
+        result = bpf_object__load_skeleton(skeleton);
     if (result)
         return probe_failure(error, result, "load the probe");
     table = calloc(1, sizeof(*table) + size.rows * sizeof(*table->records));
@@ -149,18 +150,6 @@ static int load(struct station_table **loaded, struct bpf_object *object,
     else
         *loaded = table;
     return result;
-}
-
-int table_load(struct station_table **table, struct bpf_object *object, struct table_size size,
-               struct error *error)
-{
-    return load(table, object, NULL, size, error);
-}
-
-int table_load_skeleton(struct station_table **table, struct bpf_object_skeleton *skeleton,
-                        struct table_size size, struct error *error)
-{
-    return load(table, *skeleton->obj, skeleton, size, error);
 }
 
 void table_free(struct station_table *table)

@@ -14,12 +14,9 @@ struct table_size {
 
 struct station_table;
 
-/* Sizes the maps of an opened skeleton's object, loads it and maps them. */
-int table_load(struct station_table **table, struct bpf_object *object, struct table_size size,
-               struct error *error);
-/* The same, and also maps the skeleton's global variables. */
-int table_load_skeleton(struct station_table **table, struct bpf_object_skeleton *skeleton,
-                        struct table_size size, struct error *error);
+/* Sizes the maps of an opened skeleton, loads it and maps them. */
+int table_load(struct station_table **loaded, struct bpf_object_skeleton *skeleton,
+               struct table_size size, struct error *error);
 void table_free(struct station_table *table);
 
 /* Gives a station a row before any event of it, in the order 0, 1, 2... Returns the row,

@@ -1,0 +1,72 @@
+/* The types of a TCP socket and of a segment. */
+#pragma once
+
+#include "types.h"
+
+#define IPPROTO_TCP 6
+#define SOCK_STREAM 1
+
+struct ns_common {
+    unsigned int inum;
+} KERNEL_TYPE;
+
+struct net {
+    struct ns_common ns;
+} KERNEL_TYPE;
+
+typedef struct {
+    struct net *net;
+} KERNEL_TYPE possible_net_t;
+
+/* All that request and time-wait sockets have. */
+struct sock_common {
+    __u16 skc_num; /* The local port. */
+    unsigned char skc_state;
+    possible_net_t skc_net;
+} KERNEL_TYPE;
+
+struct sock {
+    struct sock_common __sk_common;
+    __u16 sk_type;
+    __u16 sk_protocol;
+} KERNEL_TYPE;
+
+struct inet_connection_sock {
+    struct {
+        __u32 lrcvtime; /* In jiffies, like lsndtime. */
+    } icsk_ack;
+} KERNEL_TYPE;
+
+struct tcp_sock {
+    struct inet_connection_sock inet_conn;
+    __u32 rcv_nxt;
+    __u32 rcv_wnd;
+    __u32 copied_seq;
+    __u32 snd_nxt;
+    __u32 write_seq;
+    __u32 mss_cache;
+    __u32 lsndtime;
+    __u64 bytes_received;
+    __u64 bytes_sent; /* Retransmissions included. */
+    __u64 bytes_retrans;
+} KERNEL_TYPE;
+
+struct sk_buff {
+    struct sock *sk;
+    unsigned int len;
+    unsigned char *data;
+} KERNEL_TYPE;
+
+struct bpf_iter__tcp {
+    struct sock_common *sk_common;
+} KERNEL_TYPE;
+
+/* As on the wire. */
+struct tcp_header {
+    __be16 source_port, destination_port;
+    __be32 sequence, acknowledged;
+    __u8 words_above_reserved; /* The header's length is in the top four bits. */
+    __u8 flags;
+};
+
+#define TCP_HEADER_PUSH 0x08
