@@ -17,6 +17,7 @@ struct source_options {
      */
     size_t pieces;
     const char *columns;
+    char decimal_mark; /* For a CSV: '.' or ',', or 0 to tell from its numbers. */
     /* Called now and then during long work, with the part done from 0 to 1. */
     void (*progress)(void *context, double done);
     void *progress_context;
@@ -30,6 +31,8 @@ int source_open(struct source **source, const char *path, const struct source_op
 /* Replaces `observation` with the next. Returns 1, 0 at the end, or a negative errno. */
 int source_next(struct source *source, struct observation *observation, struct error *error);
 const struct provenance *source_provenance(const struct source *source);
+/* The stations that a recording was asked to measure. Empty for other files. */
+const struct selection *source_measured(const struct source *source);
 /* What the user should hear once the reading is over: unmatched records, damage, gaps. */
 const struct notes *source_notes(const struct source *source);
 void source_close(struct source *source);
