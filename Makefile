@@ -1,5 +1,5 @@
-# `make` builds build/opstat and installs nothing. docs/development.md lists the other targets,
-# which live in tools/make/.
+# `make` builds build/opstat and libopstat, and installs nothing. docs/development.md lists the other
+# targets, which live in tools/make/.
 
 VERSION := 1.0.0
 BUILD ?= build
@@ -31,12 +31,15 @@ BPF_CFLAGS := -target bpf -mcpu=v3 -std=gnu11 -O2 -g -Wall -Wextra -Wno-unused-p
 	-idirafter /usr/include/$(shell $(CC) -print-multiarch)
 
 sources_in = $(sort $(wildcard $(foreach folder,$(1),user/$(folder)/*.c user/$(folder)/*/*.c)))
-LIBRARY_SOURCES := $(call sources_in,base core probe source analysis model api)
-PROGRAM_SOURCES := $(call sources_in,view cli)
+API_SOURCES := $(call sources_in,api)
+CLI_SOURCES := $(call sources_in,cli)
+INTERNAL_SOURCES := $(call sources_in,base core probe source analysis model view)
 BPF_SOURCES := $(wildcard bpf/*.bpf.c)
 
-LIBRARY_OBJECTS := $(LIBRARY_SOURCES:%.c=$(BUILD)/%.o)
-PROGRAM_OBJECTS := $(PROGRAM_SOURCES:%.c=$(BUILD)/%.o)
+API_OBJECTS := $(API_SOURCES:%.c=$(BUILD)/%.o)
+CLI_OBJECTS := $(CLI_SOURCES:%.c=$(BUILD)/%.o)
+INTERNAL_OBJECTS := $(INTERNAL_SOURCES:%.c=$(BUILD)/%.o)
+INTERNALS := $(BUILD)/internals.a
 SKELETONS := $(BPF_SOURCES:bpf/%.bpf.c=$(BUILD)/skeletons/%.skel.h)
 
 ifeq ($(V),1)
@@ -51,7 +54,10 @@ endif
 
 all: $(BUILD)/opstat
 
-$(BUILD)/opstat: $(PROGRAM_OBJECTS) $(LIBRARY_OBJECTS)
+$(INTERNALS): $(INTERNAL_OBJECTS)
+	$(call say,AR) rm -f $@ && $(AR) qcs $@ $^
+
+$(BUILD)/opstat: $(CLI_OBJECTS) $(INTERNALS)
 	$(call say,LINK) $(LINK) -o $@ $^ $(PROGRAM_LIBS)
 
 # Rewritten only when the compiler or its flags change, so that such a change rebuilds.

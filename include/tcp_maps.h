@@ -6,13 +6,13 @@
 /* Recordings store these numbers: append, never renumber. */
 enum tcp_total {
     TCP_CONNECTION_NS = TOTAL_FIRST_OF_KIND, /* Summed over the connections: how long open. */
-    TCP_THINKS,      /* Think periods that ended: from a response to the connection's next request. */
-    TCP_THINK_NS,    /* Their lengths. */
-    TCP_SINGLE_USE,  /* Connections that closed after one request. */
-    TCP_OVERLAPPED,  /* Requests sent before the last response had been received in full. */
-    TCP_IN_PIECES,   /* Requests that went on after a segment that was not full. */
+    TCP_THINKS,   /* Think periods that ended: from a response to the connection's next request. */
+    TCP_THINK_NS, /* Their lengths. */
+    TCP_SINGLE_USE,   /* Connections that closed after one request. */
+    TCP_OVERLAPPED,   /* Requests sent before the last response had been received in full. */
+    TCP_IN_PIECES,    /* Requests that went on after a segment that was not full. */
     TCP_SERVER_FIRST, /* Connections on which the server spoke first. */
-    TCP_SENDING_NS,  /* From responses' first bytes to their last. */
+    TCP_SENDING_NS,   /* From responses' first bytes to their last. */
 };
 
 /* The rest concerns only the live probe. */

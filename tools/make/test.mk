@@ -10,11 +10,7 @@ SANITIZE := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-o
 
 .PHONY: test test-unit test-cli test-live test-sanitized test-programs workloads
 
-$(BUILD)/tests/internals.a: $(LIBRARY_OBJECTS) $(filter-out %/main.o,$(PROGRAM_OBJECTS))
-	@mkdir -p $(@D)
-	$(call say,AR) rm -f $@ && $(AR) qcs $@ $^
-
-$(UNIT_TESTS): %: %.o $(UNIT_SUPPORT) $(BUILD)/tests/internals.a
+$(UNIT_TESTS): %: %.o $(UNIT_SUPPORT) $(API_OBJECTS) $(INTERNALS)
 	$(call say,LINK) $(LINK) -o $@ $^ -lcmocka $(PROGRAM_LIBS)
 
 $(WORKLOADS): %: %.o

@@ -229,7 +229,7 @@ static void describe(const struct inference *inference, struct figures *figures,
 
 static void withhold(struct capacity *capacity, double why)
 {
-    *capacity = (struct capacity){why, why, why, why, why, why, why};
+    *capacity = (struct capacity){why, why, why, why, why, why, why, why};
 }
 
 void capacity_infer(const struct station *history, struct figures *figures)
@@ -258,6 +258,7 @@ void capacity_infer(const struct station *history, struct figures *figures)
     else
         describe(&inference, figures, servers);
     fewest = isnan(servers) ? fewest_servers(&inference) : ceil(servers * (1 - RIVAL_DISTANCE));
+    capacity->servers_at_least = fewest;
     capacity->at_least =
         fmax(figures->throughput, current_capacity(&inference, figures, fewest) /
                                       (1 + uncertainty(&inference, inference.sums.timed)));

@@ -44,7 +44,8 @@ static void remark(const struct figures *figures, struct notes *notes)
     double requests = fmax(figures->arrivals, figures->completions);
     double sending = read_total_seconds(figures, TCP_SENDING_NS);
 
-    for (const struct misfit *misfit = misfits; misfit < misfits + ARRAY_LENGTH(misfits); misfit++) {
+    for (const struct misfit *misfit = misfits; misfit < misfits + ARRAY_LENGTH(misfits);
+         misfit++) {
         double count = read_total(figures, misfit->total);
 
         if (count > 0 && count >= misfit->share * requests)
@@ -54,7 +55,8 @@ static void remark(const struct figures *figures, struct notes *notes)
         notes_add(notes, "responses went on for %s after their first byte, which is in Z, not in R",
                   human_seconds(sending / figures->completions).text);
     if (figures->n_start > 0 && figures->completions == 0)
-        notes_add(notes, "none of the %.0f requests present was answered: the server is stalled, "
+        notes_add(notes,
+                  "none of the %.0f requests present was answered: the server is stalled, "
                   "or the traffic is one-way and does not fit the request-response model",
                   figures->n_end);
 }

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "analysis/capacity.h"
 #include "analysis/metrics.h"
 
 /* A resource's sums over the observation, before they are divided among the jobs. */
@@ -30,32 +31,20 @@ static double per_job(const struct system_figures *system, double sum)
     return ratio(sum, system->completions, REASON_NO_COMPLETIONS);
 }
 
-/* With n present, min(n, servers) are in service. */
-static double serving_seconds(const struct station *station, double servers)
-{
-    double seconds =
-        fmin(seconds_of(station->beyond_job_ns), servers * seconds_of(station->beyond.time_ns));
-
-    for (uint32_t n = 1; n < station->level_count; n++)
-        seconds += fmin(n, servers) * seconds_of(station->levels[n].time_ns);
-    return seconds;
-}
-
 /*
- * Too few servers can only overstate their utilization, so where the number is unknown the most
- * that were seen at work give a true lower bound on the throughput.
+ * Too few servers can only overstate their utilization, so where the number is unknown the fewest
+ * that the evidence allows give a true lower bound on the throughput.
  */
 static struct usage device_usage(const struct figures *figures)
 {
     const struct capacity *capacity = &figures->capacity;
-    double seen_at_work = floor(or_else(capacity->at_least * capacity->job_service_time, 1) + 1e-6);
-    double servers = fmax(1, or_else(capacity->servers, seen_at_work));
+    double servers = or_else(capacity->servers, or_else(capacity->servers_at_least, 1));
 
     return (struct usage){
         .seconds = figures->seconds,
         .completions = figures->completions,
         .job_seconds = or_else(figures->job_seconds, 0),
-        .serving_seconds = serving_seconds(figures->station, servers),
+        .serving_seconds = capacity_busy_server_seconds(figures->station, servers),
         .servers = servers,
         .at_least = isnan(capacity->capacity),
     };

@@ -11,9 +11,11 @@
 
 static const struct law_figures law_names[LAW_COUNT] = {
     [LAW_RESIDENCE] = {.key = "residence", "general residence law", "sum of V R"},
-    [LAW_GENERAL_RESPONSE] = {.key = "general_response", "general response-time law",
+    [LAW_GENERAL_RESPONSE] = {.key = "general_response",
+                              "general response-time law",
                               "N/X - (J'/J) Z"},
-    [LAW_ASYMPTOTIC_RESPONSE] = {.key = "asymptotic_response", "asymptotic response-time law",
+    [LAW_ASYMPTOTIC_RESPONSE] = {.key = "asymptotic_response",
+                                 "asymptotic response-time law",
                                  "N/X - Z"},
     [LAW_SPACE_TIME] = {.key = "space_time", "space-time law", "N Y/M - Z"},
 };
@@ -64,7 +66,8 @@ static void read_jobs(const struct figures *jobs, struct system_figures *system)
         system->users = station_metric(jobs, "users");
         system->think_time = station_metric(jobs, "think_time");
         /* Without think periods the open connections are no population of users. */
-        system->cycle_think_time = thinks * 2 >= jobs->completions && thinks ? system->think_time : 0;
+        system->cycle_think_time =
+            thinks * 2 >= jobs->completions && thinks ? system->think_time : 0;
     } else {
         thinks = 0;
         system->users = jobs->mean_queue;

@@ -54,7 +54,7 @@ struct operating_point {
 
 /* Every double may be undefined. Zeroed memory is ready for system_analyse(). */
 struct system_figures {
-    struct station_label jobs; /* "tcp:6379"; empty for a count. */
+    struct station_label jobs;          /* "tcp:6379"; empty for a count. */
     const struct figures *jobs_station; /* NULL for a count. */
     enum {
         SYSTEM_MEASURED,

@@ -198,7 +198,8 @@ static bool explain_silence(const struct system_figures *system, struct notes *n
         notes_add(notes, "No %s completed at %s: put it under load, or observe for longer.",
                   job_word(system), system->jobs.text);
     else if (!system->bottleneck)
-        notes_add(notes, "No measured resource did any work: add cpu, disk or net to the stations.");
+        notes_add(notes,
+                  "No measured resource did any work: add cpu, disk or net to the stations.");
     else
         return false;
     return true;
@@ -208,8 +209,10 @@ void system_findings(const struct system_figures *system, struct notes *notes)
 {
     if (explain_silence(system, notes))
         return;
-    notes_add(notes, "The demands include background work: all that the resources did is charged "
-                     "to these %ss.", job_word(system));
+    notes_add(notes,
+              "The demands include background work: all that the resources did is charged "
+              "to these %ss.",
+              job_word(system));
     explain_stacking(system, notes);
     explain_residence(system, notes);
     explain_users(system, notes);

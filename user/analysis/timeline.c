@@ -134,8 +134,9 @@ static void add_column(struct timeline *timeline, const struct observation *obse
     else
         timeline->start_ns = observation->start_ns;
     /* A wall clock can be set back. */
-    next.start = fmax((double)((__int128)observation->start_ns - timeline->start_ns) / NS_PER_SECOND,
-                      last ? last->end : 0);
+    next.start =
+        fmax((double)((__int128)observation->start_ns - timeline->start_ns) / NS_PER_SECOND,
+             last ? last->end : 0);
     next.end = next.start + next.observed + seconds_of(observation->gap_ns);
     if (!last || !join_if_it_fits(timeline, last, &next))
         timeline->columns[timeline->column_count++] = next;

@@ -14,7 +14,8 @@ const struct option_spec attach_options[] = {
      "room in the kernel for N jobs present of each kind"},
     {"per-cpu", NULL, set_flag, LIVE_OPTION(per_cpu),
      "count disks per CPU: scales further, but gives no queue lengths"},
-    {"verbose", NULL, set_flag, LIVE_OPTION(verbose), "show libbpf's and the verifier's messages"},
+    {"verbose", NULL, set_flag, offsetof(struct attach_settings, verbose),
+     "show libbpf's and the verifier's messages"},
     {0},
 };
 
@@ -29,38 +30,22 @@ void show_libbpf_messages(void)
     libbpf_set_print(print_libbpf);
 }
 
-static int add_jobs_station(struct selection *all, const struct selection *named,
-                            const struct jobs_spec *jobs, struct error *error)
-{
-    int result = named->count ? 0 : live_select_default(all, error);
-
-    for (size_t i = 0; !result && i < named->count; i++)
-        result = selection_append(all, &named->selectors[i], error);
-    return result ? result : selection_append(all, &jobs->station, error);
-}
-
 int attach(struct live **live, const struct attach_settings *settings,
            const struct selection *selection, const struct jobs_spec *jobs, struct error *error)
 {
     const char *drop_one_in = getenv("OPSTAT_DROP_ONE_IN");
     struct live_options options = settings->live;
-    struct selection with_jobs = {0};
     struct notes notes;
     int result = drop_one_in ? parse_count(drop_one_in, &options.drop_one_in, error) : 0;
 
     notes_clear(&notes);
     options.selection = selection;
     options.jobs = jobs;
-    if (options.verbose)
+    if (settings->verbose)
         show_libbpf_messages();
-    if (!result && jobs && jobs->type == JOBS_STATION) {
-        result = add_jobs_station(&with_jobs, selection, jobs, error);
-        options.selection = &with_jobs;
-    }
     if (!result)
         result = live_open(live, &options, &notes, error);
     if (!result)
         tell_notes(&notes);
-    selection_free(&with_jobs);
     return result;
 }

@@ -137,8 +137,7 @@ static int run_doctor(void *context, const struct arguments *arguments, struct e
     can_load = check_machine();
     btf = btf__parse(KERNEL_BTF_PATH, NULL);
     for (size_t kind = 0; kind < PROBE_KINDS; kind++)
-        if (probe_kinds[kind]) // weak
-            is_well &= check_kind(probe_kinds[kind], btf, can_load);
+        is_well &= check_kind(probe_kinds[kind], btf, can_load);
     btf__free(btf);
     puts(is_well ? "\nEverything can be measured."
                  : "\nWhat failed cannot be measured. report, predict, laws and simulate need none "

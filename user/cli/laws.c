@@ -26,8 +26,8 @@ static int set_tolerance(void *field, const char *text, struct error *error)
 
     share /= is_percent ? 100 : 1;
     if (end == text || (*end && !is_percent) || !(share >= 0 && share < 1))
-        return fail(error, -EINVAL, "'%s' is not a tolerance below 100%%: write it like 5%% or 0.05",
-                    text);
+        return fail(error, -EINVAL,
+                    "'%s' is not a tolerance below 100%%: write it like 5%% or 0.05", text);
     *(struct tolerance *)field = (struct tolerance){true, share};
     return 0;
 }
@@ -90,7 +90,8 @@ static int run_laws(void *context, const struct arguments *arguments, struct err
     int result;
 
     if (!arguments->word_count)
-        return fail(error, -EINVAL, "laws needs some figures, as in: opstat laws X=40 Q=4 S=22.5ms");
+        return fail(error, -EINVAL,
+                    "laws needs some figures, as in: opstat laws X=40 Q=4 S=22.5ms");
     if (settings->output.format == FORMAT_HTML)
         return fail(error, -EINVAL, "laws has no HTML output: use --format table, json or csv");
     calculation = calloc(1, sizeof(*calculation));
@@ -118,9 +119,9 @@ const struct command laws_command = {
                "\n"
                "Example:\n"
                "  opstat laws N=25 Z=15s U.disk=35% S.disk=40ms V.disk=7\n",
-    .options = (const struct option_group[]){{laws_options, 0},
-                                             {output_options, offsetof(struct laws_settings, output)},
-                                             {0}},
+    .options =
+        (const struct option_group[]){
+            {laws_options, 0}, {output_options, offsetof(struct laws_settings, output)}, {0}},
     .settings_size = sizeof(struct laws_settings),
     .run = run_laws,
 };

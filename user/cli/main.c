@@ -7,11 +7,6 @@
 #include "cli/options.h"
 #include "cli/output.h"
 
-#pragma weak record_command
-#pragma weak report_command
-#pragma weak predict_command
-#pragma weak laws_command
-
 enum {
     EXIT_BAD_INPUT = 2
 };
@@ -26,7 +21,7 @@ static const struct command *const commands[] = {
 static bool takes_next_word(const char *word)
 {
     for (size_t i = 0; i < ARRAY_LENGTH(commands); i++)
-        if (commands[i] && option_takes_next_word(commands[i], word)) // weak
+        if (option_takes_next_word(commands[i], word))
             return true;
     return false;
 }
@@ -39,7 +34,7 @@ static const struct command *take_command(char **words)
     while (*word && is_option(*word) && strcmp(*word, "--") != 0)
         word += takes_next_word(*word) && word[1] ? 2 : 1;
     for (size_t i = 1; *word && i < ARRAY_LENGTH(commands); i++) {
-        if (!commands[i] || strcmp(*word, commands[i]->name) != 0) // weak
+        if (strcmp(*word, commands[i]->name) != 0)
             continue;
         for (; *word; word++)
             word[0] = word[1];
@@ -54,8 +49,7 @@ static int print_help(const struct command *command, struct error *error)
     if (command == commands[0]) {
         puts("\nCommands, each with its own --help:");
         for (size_t i = 1; i < ARRAY_LENGTH(commands); i++)
-            if (commands[i]) // weak
-                printf("  %-10s%s\n", commands[i]->name, commands[i]->summary);
+            printf("  %-10s%s\n", commands[i]->name, commands[i]->summary);
     }
     return output_close(stdout, error);
 }

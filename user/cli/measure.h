@@ -7,6 +7,7 @@
 
 struct attach_settings {
     struct live_options live;
+    bool verbose;
 };
 
 /* --max-stations, --max-jobs, --per-cpu, --verbose */

@@ -38,6 +38,14 @@ static bool is_same_file(const char *path, const char *input)
            first.st_dev == second.st_dev && first.st_ino == second.st_ino;
 }
 
+int output_spares(const struct output_settings *settings, const char *input, struct error *error)
+{
+    if (settings->path && is_same_file(settings->path, input))
+        return fail(error, -EINVAL, "writing to %s would overwrite the input: name another file",
+                    settings->path);
+    return 0;
+}
+
 int output_open(FILE **out, const struct output_settings *settings, const char *input,
                 struct error *error)
 {
@@ -46,9 +54,8 @@ int output_open(FILE **out, const struct output_settings *settings, const char *
     *out = stdout;
     if (!path || strcmp(path, "-") == 0)
         return 0;
-    if (input && is_same_file(path, input))
-        return fail(error, -EINVAL, "--output would overwrite the input, %s: name another file",
-                    path);
+    if (input && output_spares(settings, input, error))
+        return -EINVAL;
     *out = fopen(path, "we");
     return *out ? 0 : fail_errno(error, "cannot write %s", path);
 }

@@ -11,6 +11,8 @@ struct output_settings {
 
 extern const struct option_spec output_options[];
 
+/* Fails if the output is this file, which is being read. */
+int output_spares(const struct output_settings *settings, const char *input, struct error *error);
 /* The file, or stdout. `input` may name a file being read, which it then refuses to overwrite. */
 int output_open(FILE **out, const struct output_settings *settings, const char *input,
                 struct error *error);

@@ -63,12 +63,6 @@ int presenter_open(struct presenter **opened, const struct presenter_settings *s
     return 0;
 }
 
-/* A count of jobs describes the whole run, so only its last line can have the system view. */
-static bool whole_run_follows(const struct presenter *presenter)
-{
-    return presenter->jobs_are_counted && presenter->format != FORMAT_HTML;
-}
-
 int presenter_show(struct presenter *presenter, const struct observation *observation,
                    struct error *error)
 {
@@ -95,17 +89,15 @@ int presenter_show_whole(struct presenter *presenter, const struct observation *
     return output_flush(presenter->options.out, error);
 }
 
-static int show_whole_run(struct presenter *presenter, const struct analysis *run, bool summary)
+/* A count of jobs describes the whole run, so only its summary can have the system view. */
+static void summarise(struct presenter *presenter, const struct analysis *run, bool is_wanted)
 {
-    if (presenter->format != FORMAT_TABLE)
-        return whole_run_follows(presenter) && presenter->format == FORMAT_JSON
-                   ? presenter->view->show(presenter->view, run)
-                   : 0;
-    if (whole_run_follows(presenter) || (summary && presenter->shown > 1)) {
+    if (presenter->format != FORMAT_TABLE || !presenter->shown)
+        return;
+    if (presenter->jobs_are_counted || (is_wanted && presenter->shown > 1)) {
         fputc('\n', presenter->options.out);
         table_write(&presenter->options, run, "Whole run: ");
     }
-    return 0;
 }
 
 int presenter_finish(struct presenter *presenter, bool summary, struct error *error)
@@ -114,10 +106,9 @@ int presenter_finish(struct presenter *presenter, bool summary, struct error *er
     FILE *out = presenter->options.out;
     struct analysis run;
 
-    if (analyst_whole_run(presenter->analyst, &run) ||
-        (presenter->shown && show_whole_run(presenter, &run, summary)) ||
-        (view->finish && view->finish(view, &run)))
+    if (analyst_whole_run(presenter->analyst, &run) || (view->finish && view->finish(view, &run)))
         return fail_no_memory(error);
+    summarise(presenter, &run, summary);
     presenter->options.out = NULL;
     return output_close(out, error);
 }

@@ -7,11 +7,6 @@
 #include "view/top/browser.h"
 #include "view/top/terminal.h"
 
-#pragma weak source_open
-#pragma weak source_next
-#pragma weak source_notes
-#pragma weak source_close
-
 #define SHORTEST_INTERVAL_NS (NS_PER_SECOND / 100)
 /* Without --interval, a longer file is cut into about this many steps. */
 #define FILE_STEPS 600
@@ -160,7 +155,8 @@ static int run_top(void *settings, const struct arguments *arguments, struct err
     for (size_t i = has_file; !result && i < arguments->word_count; i++)
         result = selection_add(&top.selection, arguments->words[i], error);
     if (!result)
-        result = has_file ? browse_file(&top, arguments->words[0], error) : browse_live(&top, error);
+        result =
+            has_file ? browse_file(&top, arguments->words[0], error) : browse_live(&top, error);
     browser_free(&top.browser);
     observation_free(&top.interval);
     analyst_free(top.analyst);

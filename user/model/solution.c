@@ -11,19 +11,36 @@ void solution_free(struct solution *solution)
     memset(solution, 0, sizeof(*solution));
 }
 
-static int make_room(struct solution *solution, const struct model *model)
+static int make_room(struct solution *solution, size_t stations, size_t classes)
 {
-    size_t stations = model->station_count;
-
     solution_free(solution);
-    solution->stations = calloc((model->class_count + 1) * stations, sizeof(*solution->stations));
-    solution->classes = calloc(model->class_count, sizeof(*solution->classes));
+    solution->stations = calloc((classes + 1) * stations, sizeof(*solution->stations));
+    solution->classes = calloc(classes, sizeof(*solution->classes));
     if (!solution->stations || !solution->classes)
         return -ENOMEM;
     solution->station_count = stations;
-    solution->class_count = model->class_count;
-    for (size_t c = 0; c < model->class_count; c++)
+    solution->class_count = classes;
+    for (size_t c = 0; c < classes; c++)
         solution->classes[c].stations = solution->stations + (c + 1) * stations;
+    return 0;
+}
+
+int solution_copy(struct solution *copy, const struct solution *solution)
+{
+    size_t stations = solution->station_count, classes = solution->class_count;
+    struct solution room = {0};
+    int result = make_room(&room, stations, classes);
+
+    *copy = *solution;
+    copy->stations = room.stations;
+    copy->classes = room.classes;
+    if (result)
+        return result;
+    memcpy(copy->stations, solution->stations, (classes + 1) * stations * sizeof(*copy->stations));
+    for (size_t c = 0; c < classes; c++) {
+        copy->classes[c] = solution->classes[c];
+        copy->classes[c].stations = copy->stations + (c + 1) * stations;
+    }
     return 0;
 }
 
@@ -130,7 +147,7 @@ int solution_fill(struct solution *solution, const struct model *model,
                   const struct network *network, const struct population *population,
                   double *answer)
 {
-    if (make_room(solution, model))
+    if (make_room(solution, model->station_count, model->class_count))
         return -ENOMEM;
     for (size_t c = 0; c < network->class_count; c++) {
         solution->classes[network->classes[c]].users = population->users[c];

@@ -59,6 +59,8 @@ struct solution {
  */
 int model_solve(const struct model *model, enum method method, struct solution *solution,
                 struct error *error);
+/* Into zeroed memory. Returns 0 or -ENOMEM. */
+int solution_copy(struct solution *copy, const struct solution *solution);
 void solution_free(struct solution *solution);
 
 /* Takes each solution of a sweep in turn. A negative errno ends the sweep. */

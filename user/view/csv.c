@@ -50,12 +50,6 @@ static void write_header(const struct csv_view *view)
     fputc('\n', view->out);
 }
 
-static void write_cell(FILE *out, double value)
-{
-    fputc(',', out);
-    write_csv_number(out, value);
-}
-
 /* Each CPU's row carries the figures of the pool that it is in. */
 static const struct resource *resource_of(const struct system_figures *system,
                                           const struct figures *figures)
@@ -75,13 +69,13 @@ static void write_system(FILE *out, const struct system_figures *system,
 {
     const struct resource *resource = resource_of(system, figures);
 
-    write_cell(out, resource ? resource->visits : NAN);
-    write_cell(out, resource ? resource->demand : NAN);
-    write_cell(out, resource ? resource->residence_time : NAN);
-    write_cell(out, system->completions);
-    write_cell(out, system->throughput);
-    write_cell(out, system->response_time);
-    write_cell(out, system->max_throughput);
+    write_csv_cell(out, resource ? resource->visits : NAN);
+    write_csv_cell(out, resource ? resource->demand : NAN);
+    write_csv_cell(out, resource ? resource->residence_time : NAN);
+    write_csv_cell(out, system->completions);
+    write_csv_cell(out, system->throughput);
+    write_csv_cell(out, system->response_time);
+    write_csv_cell(out, system->max_throughput);
     fputc(',', out);
     write_csv_text(out, system->bottleneck ? system->bottleneck->name.text : "");
 }
@@ -95,14 +89,14 @@ static void write_row(const struct csv_view *view, const struct analysis *analys
 
     if (observation->has_wall_clock)
         fputs(iso_time(observation->start_ns).text, out);
-    write_cell(out, seconds_of(observation->duration_ns));
+    write_csv_cell(out, seconds_of(observation->duration_ns));
     fprintf(out, ",%s,", kind_name(station->kind));
     write_csv_text(out, station->name);
     fputs(station->flags & STATION_APPROXIMATE ? ",true" : ",false", out);
     for (size_t i = 0; i < view->column_count; i++) {
         const struct metric *metric = view->columns[i].metrics[station->kind];
 
-        write_cell(out, metric ? metric_value(metric, figures) : NAN);
+        write_csv_cell(out, metric ? metric_value(metric, figures) : NAN);
     }
     if (view->has_system && analysis->system)
         write_system(out, analysis->system, figures);

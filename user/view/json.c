@@ -136,16 +136,14 @@ static json_t *station_to_json(const struct figures *figures, bool explain)
     return object;
 }
 
-static int write_observation(struct json_view *view, const struct analysis *analysis,
-                             size_t station_count)
+json_t *analysis_to_json(const struct analysis *analysis, bool explain)
 {
     const struct observation *observation = analysis->observation;
     json_t *stations = json_array(), *object;
     int failed = 0;
 
-    for (size_t i = 0; i < station_count; i++)
-        failed |= json_array_append_new(
-            stations, station_to_json(&analysis->stations[i], view->options.explain));
+    for (size_t i = 0; i < analysis->station_count; i++)
+        failed |= json_array_append_new(stations, station_to_json(&analysis->stations[i], explain));
     object =
         json_pack("{si so sf sf sI so}", "format", JSON_FORMAT, "start",
                   observation->has_wall_clock ? json_string(iso_time(observation->start_ns).text)
@@ -155,25 +153,29 @@ static int write_observation(struct json_view *view, const struct analysis *anal
                   (json_int_t)observation->lost_events, "stations", stations);
     if (analysis->system)
         failed |= json_object_set_new(object, "system", system_to_json(analysis->system));
-    view->showed_system |= analysis->system != NULL;
-    if (failed) {
-        json_decref(object);
-        return -ENOMEM;
-    }
-    return write_json_line(view->options.out, object);
+    if (!failed)
+        return object;
+    json_decref(object);
+    return NULL;
 }
 
-static int show(struct view *view, const struct analysis *interval)
+static int show(struct view *base, const struct analysis *interval)
 {
-    return write_observation((struct json_view *)view, interval, interval->station_count);
+    struct json_view *view = (struct json_view *)base;
+
+    view->showed_system |= interval->system != NULL;
+    return write_json_line(view->options.out, analysis_to_json(interval, view->options.explain));
 }
 
 /* A count of jobs fits only the whole run. That line has no stations, so sums stay right. */
 static int finish(struct view *base, const struct analysis *whole_run)
 {
-    struct json_view *view = (struct json_view *)base;
+    struct analysis system_alone = *whole_run;
 
-    return whole_run->system && !view->showed_system ? write_observation(view, whole_run, 0) : 0;
+    system_alone.station_count = 0;
+    return whole_run->system && !((struct json_view *)base)->showed_system
+               ? show(base, &system_alone)
+               : 0;
 }
 
 static void close_view(struct view *view)

@@ -29,8 +29,8 @@ static void write_values(FILE *out, const struct calculation *calculation)
 
         widths.name = wider(widths.name, value->name);
         widths.number = wider(widths.number, text_of(value).text);
-        widths.formula =
-            wider(widths.formula, value->law ? value->formula.text : quantity_meaning(value->quantity));
+        widths.formula = wider(widths.formula, value->law ? value->formula.text
+                                                          : quantity_meaning(value->quantity));
     }
     for (size_t i = 0; i < calculation->known_count; i++) {
         const struct value *value = calculation->known[i];
@@ -48,7 +48,8 @@ static void write_conflict(FILE *out, const struct calculation *calculation,
     fprintf(out, "\nConflict (%s):", conflict->law);
     for (size_t i = 0; i < calculation->given_count; i++)
         if (sources_have(&conflict->figures, i))
-            fprintf(out, " %s=%s", calculation->known[i]->name, text_of(calculation->known[i]).text);
+            fprintf(out, " %s=%s", calculation->known[i]->name,
+                    text_of(calculation->known[i]).text);
     fputc('\n', out);
     write_wrapped(out, 2, conflict->reason);
 }
@@ -101,8 +102,8 @@ static json_t *conflict_to_json(const struct calculation *calculation,
 
 static json_t *step_to_json(const struct value *value)
 {
-    return json_pack("{ss sf ss ss}", "name", value->name, "value", value->number, "law", value->law,
-                     "formula", value->formula.text);
+    return json_pack("{ss sf ss ss}", "name", value->name, "value", value->number, "law",
+                     value->law, "formula", value->formula.text);
 }
 
 int laws_write_json(FILE *out, const struct calculation *calculation)

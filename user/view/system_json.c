@@ -115,12 +115,12 @@ json_t *system_to_json(const struct system_figures *system)
         {"overlap_time", system->gap.overlap},
         {"end_effects_time", system->gap.end_effects},
     };
-    json_t *object = json_pack(
-        "{ss? so ss? so so so so}", "jobs", *system->jobs.text ? system->jobs.text : NULL,
-        "completions", count_to_json(system->completions), "bottleneck",
-        system->bottleneck ? system->bottleneck->name.text : NULL, "resources",
-        resources_to_json(system), "bounds", bounds_to_json(system), "laws", laws_to_json(system),
-        "findings", findings_to_json(system));
+    json_t *object =
+        json_pack("{ss? so ss? so so so so}", "jobs", *system->jobs.text ? system->jobs.text : NULL,
+                  "completions", count_to_json(system->completions), "bottleneck",
+                  system->bottleneck ? system->bottleneck->name.text : NULL, "resources",
+                  resources_to_json(system), "bounds", bounds_to_json(system), "laws",
+                  laws_to_json(system), "findings", findings_to_json(system));
 
     return with_fields(object, fields, ARRAY_LENGTH(fields));
 }

@@ -31,14 +31,6 @@ static void write_summary(FILE *out, const struct system_figures *system)
     fputc('\n', out);
 }
 
-static void write_name(FILE *out, const char *name)
-{
-    if (strlen(name) > NAME_WIDTH)
-        fprintf(out, "%s\n%*s", name, NAME_WIDTH, "");
-    else
-        fprintf(out, "%-*s", NAME_WIDTH, name);
-}
-
 static void write_resource(FILE *out, const struct resource *resource, bool is_bottleneck)
 {
     const char *bound = resource->at_least && !isnan(resource->max_throughput) ? ">=" : "";
@@ -46,7 +38,7 @@ static void write_resource(FILE *out, const struct resource *resource, bool is_b
 
     snprintf(servers, sizeof(servers), "%s%.0f", bound, resource->servers);
     snprintf(most, sizeof(most), "%s%s", bound, human_number(resource->max_throughput).text);
-    write_name(out, resource->name.text);
+    write_row_name(out, resource->name.text, NAME_WIDTH);
     fprintf(out, " %7s %8s %8s %7s %10s %7s %9s%s\n", human_number(resource->visits).text,
             human_seconds(resource->demand).text, servers,
             human_percent(resource->utilization).text, human_seconds(resource->residence_time).text,
@@ -58,7 +50,7 @@ static void write_resources(const struct view_options *options, const struct sys
     FILE *out = options->out;
 
     set_style(options, STYLE_BOLD);
-    write_name(out, "resource");
+    write_row_name(out, "resource", NAME_WIDTH);
     fprintf(out, " %7s %8s %8s %7s %10s %7s %9s", "visits", "demand", "servers", "util",
             "residence", "share", "max X/s");
     set_style(options, STYLE_PLAIN);
@@ -66,7 +58,7 @@ static void write_resources(const struct view_options *options, const struct sys
     for (size_t i = 0; i < system->resource_count; i++)
         write_resource(out, &system->resources[i], &system->resources[i] == system->bottleneck);
     if (system->gap.outside > 0) {
-        write_name(out, "elsewhere");
+        write_row_name(out, "elsewhere", NAME_WIDTH);
         fprintf(out, " %44s %7s\n", human_seconds(system->gap.outside).text,
                 human_percent(system->outside_share).text);
     }
@@ -78,13 +70,13 @@ static void write_bounds(FILE *out, const struct system_figures *system)
 
     if (isnan(system->knee_users))
         return;
-    fprintf(out, "knee at %s%s users; with %s active, X %s %s/s and R %s %s\n",
-            system->bottleneck->at_least ? "no fewer than " : "",
-            human_number(system->knee_users).text, human_number(bounds.users).text,
-            system->bottleneck->at_least ? "could reach" : "<=",
-            human_number(bounds.throughput).text,
-            system->bottleneck->at_least ? "could fall to" : ">=",
-            human_seconds(bounds.response_time).text);
+    fprintf(
+        out, "knee at %s%s users; with %s active, X %s %s/s and R %s %s\n",
+        system->bottleneck->at_least ? "no fewer than " : "", human_number(system->knee_users).text,
+        human_number(bounds.users).text,
+        system->bottleneck->at_least ? "could reach" : "<=", human_number(bounds.throughput).text,
+        system->bottleneck->at_least ? "could fall to" : ">=",
+        human_seconds(bounds.response_time).text);
 }
 
 static void write_laws(FILE *out, const struct system_figures *system)

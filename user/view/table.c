@@ -113,11 +113,7 @@ static void write_heading(const struct view_options *options, const struct obser
 
 static void write_row(FILE *out, const char *name, const struct figures *figures)
 {
-    if (strlen(name) > NAME_WIDTH) {
-        fprintf(out, "%s\n", name);
-        name = "";
-    }
-    fprintf(out, "%-*s", NAME_WIDTH, name);
+    write_row_name(out, name, NAME_WIDTH);
     for (const struct column *column = columns; column < columns + ARRAY_LENGTH(columns);
          column++) {
         const struct metric *metric = metric_find(KIND_QUEUE, column->metric);

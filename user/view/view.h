@@ -38,6 +38,9 @@ struct view *json_view_new(const struct view_options *options);
 struct view *csv_view_new(const struct view_options *options);
 struct view *html_view_new(const struct view_options *options);
 
+/* One line of the JSON view. NULL without memory. */
+json_t *analysis_to_json(const struct analysis *analysis, bool explain);
+
 /* The system's part of the table and of the JSON. The latter is NULL without memory. */
 void system_write_text(const struct view_options *options, const struct system_figures *system);
 json_t *system_to_json(const struct system_figures *system);

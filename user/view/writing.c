@@ -36,6 +36,12 @@ void write_csv_number(FILE *out, double value)
     fputs(text, out);
 }
 
+void write_csv_cell(FILE *out, double value)
+{
+    fputc(',', out);
+    write_csv_number(out, value);
+}
+
 void write_csv_text(FILE *out, const char *text)
 {
     bool looks_like_formula = *text && strchr("=+-@\t\r", *text);
@@ -51,6 +57,16 @@ void write_csv_text(FILE *out, const char *text)
         fputc(*text, out);
     }
     fputc('"', out);
+}
+
+void write_row_name(FILE *out, const char *name, int width)
+{
+    int characters = 0;
+
+    for (const char *byte = name; *byte; byte++)
+        characters += (*byte & 0xc0) != 0x80;
+    fprintf(out, characters > width ? "%s\n%*s" : "%s%*s", name,
+            characters > width ? width : width - characters, "");
 }
 
 void write_wrapped(FILE *out, int indent, const char *text)

@@ -14,8 +14,12 @@ int write_json_line(FILE *out, json_t *value);
 
 /* A number at full precision, or nothing where it is undefined. */
 void write_csv_number(FILE *out, double value);
+/* The same after a comma. */
+void write_csv_cell(FILE *out, double value);
 /* Quoted where need be, and kept from being read as a spreadsheet's formula. */
 void write_csv_text(FILE *out, const char *text);
 
+/* Fills the first column of a table. A name too long for it gets a line of its own. */
+void write_row_name(FILE *out, const char *name, int width);
 /* A paragraph, wrapped at TABLE_WIDTH, each line indented. */
 void write_wrapped(FILE *out, int indent, const char *text);

@@ -44,13 +44,14 @@ static struct human text_of(const struct value *value)
 }
 
 /* Two resources' utilizations that imply different throughputs break a law of their own. */
-static const char *law_broken(const struct calculation *calculation, const struct relation *relation,
-                              const struct sources *figures)
+static const char *law_broken(const struct calculation *calculation,
+                              const struct relation *relation, const struct sources *figures)
 {
     size_t utilizations = 0;
 
     for (size_t i = 0; i < calculation->given_count; i++)
-        utilizations += sources_have(figures, i) && calculation->known[i]->quantity == Q_UTILIZATION;
+        utilizations +=
+            sources_have(figures, i) && calculation->known[i]->quantity == Q_UTILIZATION;
     return utilizations > 1 ? "utilization equality" : relation->name;
 }
 
@@ -76,7 +77,8 @@ static void check_unsolved(struct calculation *calculation, const struct relatio
     struct candidate result = solve_for(relation, term);
 
     if (isnan(result.number) ||
-        (isinf(result.number) && agree(relation->terms[0]->number, relation_solve(relation, 0), tolerance)))
+        (isinf(result.number) &&
+         agree(relation->terms[0]->number, relation_solve(relation, 0), tolerance)))
         return;
     add_conflict(calculation, relation->name, &result.sources, "%s = %s would be %s", value->name,
                  relation_formula(relation, term).text,

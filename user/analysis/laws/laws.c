@@ -113,7 +113,8 @@ static bool is_usable(const struct relation *relation, size_t term, struct candi
            (candidate->number > 0 || relation->terms[term]->quantity != Q_PERIOD);
 }
 
-/* Takes the step that rests on the fewest figures, so that a conflict names no more than it must. */
+/* Takes the step that rests on the fewest figures, so that a conflict names no more than it must.
+ */
 static bool take_step(struct calculation *calculation, double tolerance)
 {
     size_t fewest = SIZE_MAX, best_term = 0, term;

@@ -12,7 +12,14 @@
 #define VALUE_MIN 1e-18
 #define VALUE_MAX 1e18
 
-enum dimension { NUMBER, FRACTION, TIME, RATE, BYTES, BYTE_SECONDS };
+enum dimension {
+    NUMBER,
+    FRACTION,
+    TIME,
+    RATE,
+    BYTES,
+    BYTE_SECONDS
+};
 
 static const char *const examples[] = {
     [NUMBER] = "a number: write it like 25 or 1.5k",
@@ -128,8 +135,9 @@ static int parse_value(struct assignment *assignment, const char *word, const ch
         return fail(error, -EINVAL, "'%.80s': %s is %s", word,
                     quantity_symbol(assignment->quantity), examples[dimension]);
     /* Dividing keeps 35% and 40ms at the doubles nearest to 0.35 and 0.04. */
-    assignment->value = scale < 1 && fabs(remainder(1 / scale, 1)) < 1e-6 ? number / round(1 / scale)
-                                                                          : number * scale;
+    assignment->value = scale < 1 && fabs(remainder(1 / scale, 1)) < 1e-6
+                            ? number / round(1 / scale)
+                            : number * scale;
     if (number != 0 && (assignment->value < VALUE_MIN || assignment->value > VALUE_MAX))
         return fail(error, -EINVAL, "'%.80s' is out of range: a value is 0 or from %g to %g", word,
                     VALUE_MIN, VALUE_MAX);
@@ -142,8 +150,9 @@ static int parse_resource(struct assignment *assignment, const char *word, const
     char raw[RESOURCE_NAME_SIZE] = "";
 
     if (length == 0 || length >= sizeof(raw))
-        return fail(error, -EINVAL, "'%.80s': the resource's name after the dot takes 1 to %zu bytes",
-                    word, sizeof(raw) - 1);
+        return fail(error, -EINVAL,
+                    "'%.80s': the resource's name after the dot takes 1 to %zu bytes", word,
+                    sizeof(raw) - 1);
     memcpy(raw, name, length);
     copy_printable(assignment->resource, sizeof(assignment->resource), raw);
     if (strcmp(raw, assignment->resource) != 0)
@@ -170,7 +179,8 @@ int assignment_parse(struct assignment *assignment, const char *word, struct err
                     word);
     *assignment = (struct assignment){.quantity = quantity};
     if (word[length] == '.') {
-        code = parse_resource(assignment, word, word + length + 1, equals - word - length - 1, error);
+        code =
+            parse_resource(assignment, word, word + length + 1, equals - word - length - 1, error);
         if (code)
             return code;
     } else if (quantity == Q_VISITS) {

@@ -4,7 +4,12 @@
 #include <string.h>
 
 /* How terms a, b, c and d are related, and each of them in terms of the others. */
-enum shape { PRODUCT, SUM, PRODUCT_OF_SUM, SUM_WITH_PRODUCT };
+enum shape {
+    PRODUCT,
+    SUM,
+    PRODUCT_OF_SUM,
+    SUM_WITH_PRODUCT
+};
 
 static const char *const formulas[][TERMS_MAX] = {
     [PRODUCT] = {"b * c", "a / c", "a / b"},
@@ -38,7 +43,9 @@ static const struct law laws[] = {
     {"definition of mean queue", PRODUCT, {Q_JOB_SECONDS, Q_PRESENT, Q_PERIOD}},
     {"definition of response time", PRODUCT, {Q_JOB_SECONDS, Q_RESPONSE, Q_COMPLETIONS}},
     {"definition of waiting time", SUM, {Q_RESPONSE, Q_SERVICE, Q_WAIT}},
-    [LAWS_OF_ANY_SCOPE] = {"forced flow law", PRODUCT, {Q_THROUGHPUT, Q_VISITS, SYSTEM | Q_THROUGHPUT}},
+    [LAWS_OF_ANY_SCOPE] = {"forced flow law",
+                           PRODUCT,
+                           {Q_THROUGHPUT, Q_VISITS, SYSTEM | Q_THROUGHPUT}},
     {"definition of demand", PRODUCT, {Q_DEMAND, Q_VISITS, Q_SERVICE}},
     {"service demand law", PRODUCT, {Q_UTILIZATION, SYSTEM | Q_THROUGHPUT, Q_DEMAND}},
     {"definition of visits", PRODUCT, {Q_COMPLETIONS, Q_VISITS, SYSTEM | Q_COMPLETIONS}},
@@ -56,9 +63,11 @@ static struct value *find_term(struct calculation *calculation, size_t scope, in
 }
 
 /* Counts over two different periods cannot be divided by each other. */
-static bool mixes_periods(const struct calculation *calculation, size_t scope, const struct law *law)
+static bool mixes_periods(const struct calculation *calculation, size_t scope,
+                          const struct law *law)
 {
-    return law->terms[2] == (SYSTEM | Q_COMPLETIONS) && calculation->values[scope][Q_PERIOD].is_known;
+    return law->terms[2] == (SYSTEM | Q_COMPLETIONS) &&
+           calculation->values[scope][Q_PERIOD].is_known;
 }
 
 bool relation_at(struct calculation *calculation, size_t index, struct relation *relation)

@@ -107,17 +107,26 @@ static void lay_out(struct by_level *by)
 void write_level_charts(FILE *out, const struct figures *figures)
 {
     const struct comparison comparisons[] = {
-        {"Service time by queue length", "S(n)", "S, assumed constant",
+        {"Service time by queue length",
+         "S(n)",
+         "S, assumed constant",
          {"busy time a completion", .unit = UNIT_SECONDS},
-         offsetof(struct level_figures, service_time), offsetof(struct level, completions),
+         offsetof(struct level_figures, service_time),
+         offsetof(struct level, completions),
          figures->service_time},
-        {"Arrival rate by queue length", "λ(n)", "λ, assumed constant",
+        {"Arrival rate by queue length",
+         "λ(n)",
+         "λ, assumed constant",
          {"arrivals", .unit = UNIT_PER_SECOND},
-         offsetof(struct level_figures, arrival_rate), offsetof(struct level, arrivals),
+         offsetof(struct level_figures, arrival_rate),
+         offsetof(struct level, arrivals),
          figures->arrival_rate},
-        {"Response time by the queue found", "jobs that found n", "all jobs",
+        {"Response time by the queue found",
+         "jobs that found n",
+         "all jobs",
          {"time a job", .unit = UNIT_SECONDS},
-         offsetof(struct level_figures, response_time), offsetof(struct level, timed),
+         offsetof(struct level_figures, response_time),
+         offsetof(struct level, timed),
          figures->measured_response_time},
     };
     struct by_level by = {.figures = figures};

@@ -130,8 +130,8 @@ static void write_fact(FILE *out, const struct figures *figures, const char *nam
 
 static void write_facts(FILE *out, const struct figures *figures)
 {
-    static const char *const always[] = {"completions", "throughput", "utilization", "mean_queue",
-                                         "response_time", "servers", "capacity"};
+    static const char *const always[] = {"completions",   "throughput", "utilization", "mean_queue",
+                                         "response_time", "servers",    "capacity"};
     static const char *const unless_zero[] = {"left_unserved", "rejected", "lost_events"};
     const char *const *headline = kind_analysis(figures->station->kind)->headline;
 
@@ -186,7 +186,8 @@ static void write_heading(const struct report *report, const struct provenance *
 
     snprintf(title, sizeof(title), "Queues%s%s", *subject ? " of " : "", subject);
     if (run->gap_ns)
-        snprintf(gap, sizeof(gap), ", with %s of gaps", human_seconds(seconds_of(run->gap_ns)).text);
+        snprintf(gap, sizeof(gap), ", with %s of gaps",
+                 human_seconds(seconds_of(run->gap_ns)).text);
     snprintf(subtitle, sizeof(subtitle), "%s observed from %s%s%s%s%s%s",
              human_seconds(seconds_of(run->duration_ns)).text, report_moment(report, 0).text, gap,
              *from->kernel ? " · Linux " : "", from->kernel,

@@ -61,7 +61,8 @@ static void write_bound(FILE *out, const struct system_figures *system, bool of_
 {
     const struct operating_point *at = &system->point;
     const double users[] = {0, system->knee_users, fmax(2 * system->knee_users, 1.25 * at->users)};
-    const struct point measured = {at->users, of_throughput ? at->throughput : at->response_time, 0};
+    const struct point measured = {at->users, of_throughput ? at->throughput : at->response_time,
+                                   0};
     struct point bound[ARRAY_LENGTH(users)];
     const struct series series[] = {
         {of_throughput ? "at most" : "at least", MARK_DASHES, HUE_GREY, bound,
@@ -76,15 +77,16 @@ static void write_bound(FILE *out, const struct system_figures *system, bool of_
         bound[i] =
             (struct point){users[i], of_throughput ? limit.throughput : limit.response_time, 0};
     }
-    chart_write(out, &(struct chart){
-                         .title = of_throughput ? "Bounds on throughput" : "Bounds on response time",
-                         .x = {"users", .unit = UNIT_NUMBER},
-                         .y = of_throughput ? (struct axis){"jobs", .unit = UNIT_PER_SECOND}
-                                            : (struct axis){"time a job", .unit = UNIT_SECONDS},
-                         .series = series,
-                         .series_count = ARRAY_LENGTH(series),
-                         .large = true,
-                     });
+    chart_write(out,
+                &(struct chart){
+                    .title = of_throughput ? "Bounds on throughput" : "Bounds on response time",
+                    .x = {"users", .unit = UNIT_NUMBER},
+                    .y = of_throughput ? (struct axis){"jobs", .unit = UNIT_PER_SECOND}
+                                       : (struct axis){"time a job", .unit = UNIT_SECONDS},
+                    .series = series,
+                    .series_count = ARRAY_LENGTH(series),
+                    .large = true,
+                });
 }
 
 struct time_bars {
@@ -101,8 +103,10 @@ static void add_bar(struct time_bars *list, const char *name, double seconds, en
 static void write_bars(FILE *out, const struct time_bars *list, const char *title, const char *note)
 {
     if (list->count)
-        bar_chart_write(out, &(struct bar_chart){title, note, {"time a job", .unit = UNIT_SECONDS},
-                                                 list->bars, list->count, true});
+        bar_chart_write(
+            out,
+            &(struct bar_chart){
+                title, note, {"time a job", .unit = UNIT_SECONDS}, list->bars, list->count, true});
 }
 
 static void write_residences(FILE *out, const struct system_figures *system)

@@ -183,7 +183,8 @@ void write_time_charts(const struct report *report, const struct ranked_station 
 {
     const struct timeline *timeline = report->timeline;
     const struct figures *figures = station->figures;
-    struct over_time over = {timeline, station->track, {"time since the start", .unit = UNIT_SECONDS}};
+    struct over_time over = {
+        timeline, station->track, {"time since the start", .unit = UNIT_SECONDS}};
 
     if (timeline->column_count < 2)
         return;

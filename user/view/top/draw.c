@@ -160,7 +160,8 @@ static void draw_distribution(const struct row *row, int y)
     for (size_t i = 0; i < row->band_count; i++)
         peak = fmax(peak, row->bands[i].share);
     if (row->band_count)
-        put_text(y++, 0, COLS, A_REVERSE, "%11s %9s %8s %7s", "present", "arrivals", "resp", "time");
+        put_text(y++, 0, COLS, A_REVERSE, "%11s %9s %8s %7s", "present", "arrivals", "resp",
+                 "time");
     for (const struct band *band = row->bands; band < row->bands + row->band_count; band++, y++) {
         put_text(y, 0, bar_x, A_NORMAL, "%11s %9s %8s %7s", band_name(band).text,
                  human_percent(band->arrival_share).text, human_seconds(band->response_time).text,
@@ -241,8 +242,8 @@ static void draw_keys(const struct browser *browser)
     else
         put_text(y, 0, COLS, A_REVERSE, "q quit  ? help  Enter %s  s sort  %s  / filter%s%s",
                  browser->page == PAGE_LIST ? "details" : "list",
-                 browser->is_live ? "Space pause" : "Left Right time",
-                 *browser->filter ? ": " : "", browser->filter);
+                 browser->is_live ? "Space pause" : "Left Right time", *browser->filter ? ": " : "",
+                 browser->filter);
 }
 
 void browser_draw(struct browser *browser)

@@ -1,0 +1,249 @@
+#include "model/fit.h"
+
+#include <string.h>
+
+#include "base/text.h"
+
+/* No open system stays this busy: its users must be waiting for their answers. */
+#define SATURATED 0.98
+/* Less waiting than this, as a share of the service, says nothing of how waiting grows. */
+#define TELLING_WAIT 0.03
+#define VARIABILITY_MIN 0.25
+#define VARIABILITY_MAX 4
+/* Closer to 1 than this, the exact methods are worth more than the difference. */
+#define VARIABILITY_SLACK 0.1
+#define CALIBRATION_ROUNDS 12
+/* A resource that is less busy than this hardly shapes a prediction. */
+#define IN_USE 0.05
+#define DOUBTFUL 0.25
+
+static bool counts_system_jobs(const struct station *station)
+{
+    return station->kind == KIND_TCP || station->kind == KIND_PROCS;
+}
+
+static struct jobs_spec choose_jobs(const struct analysis *run, bool *knows_jobs)
+{
+    struct jobs_spec only = {.type = JOBS_STATION}, visits = {.type = JOBS_COUNTED};
+    size_t candidates = 0;
+
+    for (const struct figures *figures = run->stations;
+         figures < run->stations + run->station_count; figures++) {
+        const struct station *station = figures->station;
+
+        if (!counts_system_jobs(station)) {
+            visits.count += (uint64_t)figures->completions;
+        } else if (figures->completions > 0) {
+            candidates++;
+            only.station.kind = station->kind;
+            copy_text(only.station.pattern, sizeof(only.station.pattern), station->name);
+        }
+    }
+    *knows_jobs = candidates == 1;
+    return *knows_jobs ? only : visits;
+}
+
+/* A server whose connections each carry one request has arrivals, not users. */
+static bool has_users(const struct system_figures *figures)
+{
+    const struct figures *jobs = figures->jobs_station;
+
+    return !jobs || jobs->station->kind == KIND_PROCS || figures->cycle_think_time > 0;
+}
+
+int measured_system_find(struct measured_system *system, const struct analysis *run,
+                         const struct jobs_spec *jobs, bool wants_users, struct error *error)
+{
+    const struct system_figures *figures = &system->figures;
+    struct jobs_spec chosen = jobs->type ? *jobs : choose_jobs(run, &system->knows_jobs);
+
+    system->knows_jobs |= jobs->type != JOBS_NONE;
+    if (system_analyse(&chosen, run->stations, run->station_count, true, &system->figures))
+        return fail_no_memory(error);
+    if (figures->state == SYSTEM_STATION_ABSENT)
+        return fail(error, -ENODEV, "%s was not recorded: give --jobs a count", jobs->text);
+    if (!(figures->throughput > 0))
+        return fail(error, -EINVAL, "no job completed, so there is nothing to model");
+    if (!figures->bottleneck)
+        return fail(error, -EINVAL, "no resource did any work: record cpu, disk or net as well");
+    system->throughput = figures->throughput;
+    system->response_time = figures->point.response_time;
+    system->is_closed = wants_users || figures->bottleneck->utilization >= SATURATED ||
+                        (system->knows_jobs && has_users(figures));
+    if (!system->is_closed)
+        return 0;
+    system->users = (uint64_t)fmin(fmax(1, round(figures->point.users)), MODEL_USERS_MAX);
+    /* By the response-time law, so that rounding the users does not change the throughput. */
+    system->think_time =
+        fmax(0, (double)system->users / system->throughput - system->response_time);
+    return 0;
+}
+
+void measured_system_free(struct measured_system *system)
+{
+    system_free(&system->figures);
+}
+
+static double within_model_range(double value)
+{
+    return value < MODEL_VALUE_MIN ? 0 : fmin(value, MODEL_VALUE_MAX);
+}
+
+int model_take_load(struct model *model, const struct measured_system *system, struct error *error)
+{
+    int result;
+
+    if (!model_users(model))
+        return model_scale_load(model, system->throughput / model_arrival_rate(model), error);
+    result = model_set_users(model, system->users, error);
+    return result ? result
+                  : model_set_think_time(model, within_model_range(system->think_time), error);
+}
+
+static int add_station(struct model *model, const char *name, double servers,
+                       struct model_work work, struct error *error)
+{
+    struct model_station *station = model_add_station(model, name);
+
+    if (!station)
+        return fail_no_memory(error);
+    station->servers = servers;
+    station->work[0] =
+        (struct model_work){within_model_range(work.visits), within_model_range(work.demand)};
+    return 0;
+}
+
+static bool is_modelled(const struct resource *resource)
+{
+    return resource->demand >= MODEL_VALUE_MIN && resource->visits > 0;
+}
+
+/* Scales each queue's waiting towards what was measured there. Returns the time left over. */
+static double adjust_variability(struct model *model, const struct measured_system *system,
+                                 const struct solution *solution, bool is_last)
+{
+    const struct system_figures *figures = &system->figures;
+    double left = system->response_time;
+
+    for (size_t i = 0, k = 0; i < figures->resource_count; i++) {
+        const struct resource *resource = &figures->resources[i];
+
+        if (!is_modelled(resource))
+            continue;
+
+        struct model_station *station = &model->stations[k];
+        double residence = solution->stations[k++].residence_time;
+        double wait = residence - resource->demand;
+
+        left -= residence;
+        if (wait > TELLING_WAIT * resource->demand && resource->utilization >= IN_USE)
+            station->variability = fmin(
+                fmax(station->variability * (resource->residence_time - resource->demand) / wait,
+                     VARIABILITY_MIN),
+                VARIABILITY_MAX);
+        if (is_last && fabs(station->variability - 1) < VARIABILITY_SLACK)
+            station->variability = 1;
+    }
+    return left;
+}
+
+/* The model's last station takes up whatever time the queues do not explain. */
+static int calibrate(struct model *model, const struct measured_system *system, struct error *error)
+{
+    struct model_work *elsewhere = &model->stations[model->station_count - 1].work[0];
+    struct solution solution = {0};
+    int result = 0;
+
+    for (int round = 1; !result && round <= CALIBRATION_ROUNDS; round++) {
+        result = model_solve(model, METHOD_AUTO, &solution, error);
+        if (!result) {
+            double left = adjust_variability(model, system, &solution, round == CALIBRATION_ROUNDS);
+
+            if (system->figures.jobs_station)
+                elsewhere->demand = within_model_range(left);
+        }
+    }
+    solution_free(&solution);
+    return result;
+}
+
+int model_fit(struct model *model, const struct measured_system *system, struct error *error)
+{
+    const struct system_figures *figures = &system->figures;
+    int result = 0;
+
+    model->class_count = 1;
+    model->classes[0] = (struct model_class){
+        .name = "jobs",
+        .open = !system->is_closed,
+        .arrival_rate = system->is_closed ? 0 : system->throughput,
+        .users = system->users,
+        .think_time = within_model_range(system->think_time),
+    };
+    for (size_t i = 0; !result && i < figures->resource_count; i++) {
+        const struct resource *resource = &figures->resources[i];
+
+        if (is_modelled(resource))
+            result = add_station(model, resource->name.text, resource->servers,
+                                 (struct model_work){resource->visits, resource->demand}, error);
+    }
+    if (!result && !model->station_count)
+        result = fail(error, -EINVAL, "no job left any resource, so there is nothing to model");
+    if (!result && figures->jobs_station)
+        result = add_station(model, ELSEWHERE, INFINITY,
+                             (struct model_work){1, figures->gap.outside}, error);
+    return result ? result : calibrate(model, system, error);
+}
+
+static void doubt_homogeneity(const struct resource *resource, bool is_closed, struct notes *doubts)
+{
+    const struct figures *figures = resource->station;
+    const struct assumption_errors *errors = &figures->errors;
+    const char *name = resource->name.text;
+
+    if (resource->servers == 1 &&
+        fabs(errors->service) > DOUBTFUL * (1 + figures->mean_queue_at_arrival))
+        notes_add(doubts,
+                  "service at %s gets %s as its queue grows (e_S = %.2f), and the model holds it "
+                  "constant",
+                  name, errors->service > 0 ? "slower" : "faster", errors->service);
+    if (errors->arrival_ha2 > DOUBTFUL * (1 + figures->mean_queue))
+        notes_add(doubts,
+                  "arrivals at %s are bursty (e_A2 = %.2f), and waiting may not grow with load as "
+                  "the model has it",
+                  name, errors->arrival_ha2);
+    if (!is_closed && resource->utilization >= 0.5 &&
+        errors->arrival_ha2 < -DOUBTFUL * figures->mean_queue)
+        notes_add(doubts,
+                  "arrivals at %s are even or self-limiting (e_A2 = %.2f): if a few users wait for "
+                  "each answer, ask with --users",
+                  name, errors->arrival_ha2);
+    if (fabs(errors->flow_balance) > IN_USE)
+        notes_add(doubts, "flow at %s is out of balance by %s: record a steadier or longer load",
+                  name, human_percent(fabs(errors->flow_balance)).text);
+}
+
+void model_doubts(const struct measured_system *system, struct notes *doubts)
+{
+    const struct system_figures *figures = &system->figures;
+
+    if (!system->knows_jobs && figures->resource_count > 1)
+        notes_add(doubts, "without --jobs, a job is one visit to any of the stations");
+    if (figures->gap.overlap > DOUBTFUL * system->response_time)
+        notes_add(doubts,
+                  "%s of the resources' time overlaps or is background work, which the model "
+                  "adds to each job",
+                  human_percent(figures->gap.overlap / figures->accounted_time).text);
+    for (size_t i = 0; i < figures->resource_count; i++) {
+        const struct resource *resource = &figures->resources[i];
+
+        if (resource->utilization < IN_USE || !resource->station)
+            continue;
+        if (resource->at_least)
+            notes_add(doubts,
+                      "%s has not shown its limit: the model gives it %.0f server%s, the fewest "
+                      "that fit, so it may do better (see --servers)",
+                      resource->name.text, resource->servers, resource->servers == 1 ? "" : "s");
+        doubt_homogeneity(resource, system->is_closed, doubts);
+    }
+}

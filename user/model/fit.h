@@ -1,0 +1,29 @@
+/* A model of a measured system. docs/predict.md says how it is built. */
+#pragma once
+
+#include "analysis/analyst.h"
+#include "model/solver.h"
+
+/* The delay station for the part of the response time that no resource accounts for. */
+#define ELSEWHERE "elsewhere"
+
+/* A run as a model sees it. Zeroed memory may be freed. It points into the analysis. */
+struct measured_system {
+    struct system_figures figures;
+    bool knows_jobs; /* If not, a job is one visit to any station. */
+    bool is_closed;
+    uint64_t users; /* With think_time, for a closed system. */
+    double think_time, throughput, response_time;
+};
+
+/* Without `jobs`, a run's only tcp or procs station says what a job is, if it has one. */
+int measured_system_find(struct measured_system *system, const struct analysis *run,
+                         const struct jobs_spec *jobs, bool wants_users, struct error *error);
+void measured_system_free(struct measured_system *system);
+
+/* Fills an empty model, which at the measured load gives the measured figures. */
+int model_fit(struct model *model, const struct measured_system *system, struct error *error);
+/* What in the measurement makes such a model doubtful. */
+void model_doubts(const struct measured_system *system, struct notes *doubts);
+/* Gives the model the load that was measured. */
+int model_take_load(struct model *model, const struct measured_system *system, struct error *error);
