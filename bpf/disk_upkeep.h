@@ -56,10 +56,9 @@ INLINE bool is_job(struct request *request)
     return BPF_CORE_READ(request, bio) && BPF_CORE_READ(request, __data_len);
 }
 
-__noinline int adopt_request(__u64 address, __u64 hardware_queue)
+__noinline int adopt_request(__u64 address, __u64 hardware_queue, __u32 row)
 {
     struct request *request = (struct request *)address;
-    struct gendisk *disk = BPF_CORE_READ(request, q, disk);
     struct slot_ref ref;
 
     /* Several disks can share one set of requests. */
@@ -69,7 +68,7 @@ __noinline int adopt_request(__u64 address, __u64 hardware_queue)
     begin_job(&ref, address,
               &(struct job){
                   .bytes = BPF_CORE_READ(request, __data_len),
-                  .row = find_and_cache_row((__u64)disk, BPF_CORE_READ(disk, diskseq) << 8),
+                  .row = row,
                   .operation = operation_of(BPF_CORE_READ(request, cmd_flags)),
                   .phase = PHASE_ADOPTED,
               });
@@ -79,6 +78,7 @@ __noinline int adopt_request(__u64 address, __u64 hardware_queue)
 struct requests {
     struct blk_mq_hw_ctx *queue;
     struct request **all;
+    __u32 row;
 };
 
 static long adopt_by_tag(__u32 tag, struct requests *requests)
@@ -86,7 +86,7 @@ static long adopt_by_tag(__u32 tag, struct requests *requests)
     __u64 address = 0;
 
     if (bpf_probe_read_kernel(&address, sizeof(address), requests->all + tag) == 0 && address)
-        adopt_request(address, (__u64)requests->queue);
+        adopt_request(address, (__u64)requests->queue, requests->row);
     return 0;
 }
 
@@ -106,12 +106,12 @@ INLINE struct blk_mq_hw_ctx *queue_behind(__u32 folder_fd)
 }
 
 SEC("syscall")
-int adopt(__u32 *folder_fd)
+int adopt(struct adoption *adoption)
 {
-    struct blk_mq_hw_ctx *queue = queue_behind(*folder_fd);
+    struct blk_mq_hw_ctx *queue = queue_behind(adoption->folder_fd);
     struct blk_mq_tags *tags = BPF_CORE_READ(queue, sched_tags) ?: BPF_CORE_READ(queue, tags);
-    struct requests requests = {queue, BPF_CORE_READ(tags, static_rqs)};
+    struct requests requests = {queue, BPF_CORE_READ(tags, static_rqs), adoption->row};
 
     bpf_loop(BPF_CORE_READ(tags, nr_tags), adopt_by_tag, &requests, 0);
-    return adopt_request((__u64)BPF_CORE_READ(queue, fq, flush_rq), (__u64)queue);
+    return adopt_request((__u64)BPF_CORE_READ(queue, fq, flush_rq), (__u64)queue, requests.row);
 }

@@ -158,7 +158,8 @@ INLINE void enqueue_locked(__u32 row, struct queue_state *queue, const struct Qd
     __u64 now = bpf_ktime_get_ns();
 
     follow_qdisc(queue, qdisc);
-    queue->bypassing = 0;
+    if (queue->bypassing == address_of(skb))
+        queue->bypassing = 0;
     if (length > queue->length + 1 && wire_bytes_of(skb) != skb->len)
         change_length(row, ADD_TIMED, now, length - queue->length);
     else

@@ -48,6 +48,12 @@ union disk_key {
 
 #define DISK_PARTS 64
 
+/* The argument of the program that adopts one hardware queue's requests. */
+struct adoption {
+    __u32 folder_fd; /* The caller's descriptor of /sys/block/NAME/mq/N. */
+    __u32 row;       /* On 6.1 such a program may not use the map that hands out rows. */
+};
+
 /* Entries of the cache in front of the directory: [diskseq: 40 bits][part: 8 bits][row: 16 bits] */
 #define DISK_CACHE_SIZE 4096
 

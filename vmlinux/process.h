@@ -79,14 +79,13 @@ struct mm_struct {
     struct percpu_counter rss_stat[4]; /* From 6.2. */
 } KERNEL_TYPE;
 
-struct mm_rss_stat {
-    struct {
-        __s64 counter;
-    } count[4];
-} KERNEL_TYPE;
-
+/* For a type that a kernel lacks, libbpf searches its modules, which takes CAP_SYS_ADMIN. */
 struct mm_struct___before_6_2 {
-    struct mm_rss_stat rss_stat;
+    struct {
+        struct {
+            __s64 counter;
+        } KERNEL_TYPE count[4];
+    } KERNEL_TYPE rss_stat;
 } KERNEL_TYPE;
 
 /* One for each process, whichever thread leads it. The sums are of its dead threads. */
@@ -136,7 +135,7 @@ PROCESS_ACCESSOR __s64 resident_pages(const struct mm_struct *mm)
 {
     const struct mm_struct___before_6_2 *old = (const void *)mm;
 
-    if (bpf_core_type_exists(struct mm_rss_stat))
+    if (bpf_core_field_exists(old->rss_stat.count[0].counter))
         return BPF_CORE_READ(old, rss_stat.count[MM_FILEPAGES].counter) +
                BPF_CORE_READ(old, rss_stat.count[MM_ANONPAGES].counter) +
                BPF_CORE_READ(old, rss_stat.count[MM_SHMEMPAGES].counter);

@@ -1,12 +1,18 @@
 """Scratch block devices, fio on them, and the kernel's own counts."""
 import contextlib
+import fcntl
+import itertools
 import json
+import subprocess
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Iterator
 
-from lab.processes import sh
+from lab.opstat import WORKLOADS
+from lab.processes import PATIENCE, background, sh, wait_until
+
+LOOP_CTL_ADD, LOOP_CTL_REMOVE = 0x4C80, 0x4C81
 
 
 @dataclass
@@ -32,11 +38,12 @@ class Disk:
 
 
 @contextlib.contextmanager
-def loop_on(backing: str) -> Iterator[Disk]:
+def loop_on(backing: str, device: str = "--find") -> Iterator[Disk]:
     """A loop device on a file. It outlives its file, so its settings are put back."""
-    disk = Disk(Path(sh("losetup", "--find", "--show", backing).strip()).name)
+    disk = Disk(Path(sh("losetup", "--show", device, backing).strip()).name)
     scheduler = disk.setting("scheduler").read_text().partition("[")[2].partition("]")[0]
-    saved = {name: disk.setting(name).read_text() for name in ("nr_requests", "iostats")}
+    saved = {name: disk.setting(name).read_text()
+             for name in ("nr_requests", "iostats", "nomerges")}
     try:
         yield disk
     finally:
@@ -50,11 +57,11 @@ def loop_on(backing: str) -> Iterator[Disk]:
 
 
 @contextlib.contextmanager
-def scratch_loop(megabytes: int = 64) -> Iterator[Disk]:
+def scratch_loop(megabytes: int = 64, device: str = "--find") -> Iterator[Disk]:
     """A loop device in memory."""
     with tempfile.NamedTemporaryFile(dir="/dev/shm", prefix="opstat-") as backing:
         backing.truncate(megabytes << 20)
-        with loop_on(backing.name) as disk:
+        with loop_on(backing.name, device) as disk:
             yield disk
 
 
@@ -71,3 +78,72 @@ def fio(disk: Disk, **options: object) -> Any:
     """Runs fio to its end, and returns its figures for the job."""
     output = sh(*fio_command(disk, **options))
     return json.loads(output[output.index("{"):])["jobs"][0]
+
+
+@contextlib.contextmanager
+def new_loop_number() -> Iterator[Disk]:
+    """A loop device that did not exist before the block, and does not after it."""
+    number = next(n for n in itertools.count(200) if not Path(f"/sys/block/loop{n}").exists())
+    with open("/dev/loop-control") as control:
+        fcntl.ioctl(control, LOOP_CTL_ADD, number)
+
+        def remove() -> bool:
+            with contextlib.suppress(OSError):  # Busy until the kernel has let go of its file.
+                fcntl.ioctl(control, LOOP_CTL_REMOVE, number)
+            return not Path(f"/sys/block/loop{number}").exists()
+
+        try:
+            yield Disk(f"loop{number}")
+        finally:
+            wait_until(remove, "the loop device to go")
+
+
+@contextlib.contextmanager
+def mounted(disk: Disk) -> Iterator[Path]:
+    """A new file system on a scratch disk."""
+    sh("mkfs.ext4", "-q", "-E", "lazy_itable_init=0,lazy_journal_init=0", disk.path)
+    with tempfile.TemporaryDirectory(prefix="opstat-") as folder:
+        sh("mount", disk.path, folder)
+        try:
+            yield Path(folder)
+        finally:
+            sh("umount", "--lazy", folder)
+
+
+@contextlib.contextmanager
+def freezable_loop() -> Iterator[tuple[Disk, Path]]:
+    """A loop device, and the file system under it. Its writes hang while that is frozen."""
+    with scratch_loop() as lower, mounted(lower) as folder:
+        sh("truncate", "--size=16M", folder / "backing")
+        with loop_on(str(folder / "backing")) as disk:
+            yield disk, folder
+
+
+@contextlib.contextmanager
+def hung_writes(disk: Disk, folder: Path, count: int) -> Iterator[None]:
+    """For a freezable_loop(): that many writes are in flight until the block ends."""
+    command = fio_command(disk, rw="randwrite", iodepth=count, io_size=4096 * count)
+    sh("fsfreeze", "--freeze", folder)
+    with background(*command, stdout=subprocess.DEVNULL) as writer:
+        try:
+            wait_until(lambda: disk.diskstats()["in_flight"] == count, "the writes to hang")
+            yield
+        finally:
+            sh("fsfreeze", "--unfreeze", folder)
+        writer.wait(PATIENCE)
+
+
+@contextlib.contextmanager
+def slow_disk(servers: int, seconds: float, exponential: bool = False) -> Iterator[Disk]:
+    """A loop device that serves that many requests at once, each for a known time."""
+    with tempfile.NamedTemporaryFile(dir="/dev/shm", prefix="opstat-") as file, background(
+            WORKLOADS / "slow_file", file.name, servers, seconds, *["exponential"] * exponential,
+            stdout=subprocess.PIPE) as server:
+        if not server.stdout or not server.stdout.readline():
+            raise RuntimeError("slow_file did not start: it needs FUSE")
+        try:
+            with loop_on(file.name) as disk:
+                sh("losetup", "--direct-io=on", disk.path)
+                yield disk
+        finally:
+            sh("umount", "--lazy", file.name)

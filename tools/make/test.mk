@@ -14,7 +14,7 @@ $(UNIT_TESTS): %: %.o $(UNIT_SUPPORT) $(API_OBJECTS) $(INTERNALS)
 	$(call say,LINK) $(LINK) -o $@ $^ -lcmocka $(PROGRAM_LIBS)
 
 $(WORKLOADS): %: %.o
-	$(call say,LINK) $(LINK) -o $@ $^ -lm -pthread
+	$(call say,LINK) $(LINK) -o $@ $^ -lfuse3 -lm -pthread
 
 workloads: $(WORKLOADS)
 test-programs: all $(UNIT_TESTS) $(WORKLOADS)

@@ -14,6 +14,7 @@
 #define RIVAL_DISTANCE 0.1
 #define RIVAL_MARGIN 0.25
 #define WAIT_TOLERANCE 0.03
+#define BACKLOGGED 0.9
 #define SERVERS_MAX 4096
 
 struct inference {
@@ -140,24 +141,37 @@ static double servers_from_knee(const struct inference *inference)
     return servers;
 }
 
-/* A device that was handed all that it takes, and was no slower for it, is limited by that. */
-static double servers_from_depth(const struct inference *inference)
+/* The most jobs that the device is handed at once, or 0 if that is unknown. */
+static double device_depth(const struct inference *inference)
 {
     const struct station_facts *facts = &inference->station->facts;
-    double depth = facts->device_depth ? facts->device_depth : facts->depth;
+
+    return facts->device_depth ? facts->device_depth : facts->depth;
+}
+
+/*
+ * A device that was handed all that it takes, and was no slower for it, is limited by that. So is
+ * one that had a backlog nearly throughout, since it cannot be given more.
+ */
+static double servers_from_depth(const struct inference *inference)
+{
+    double depth = device_depth(inference);
 
     if (depth == 0 || jobs_finding(inference->station, depth - 1) < SIDE_JOBS_MIN)
         return 0;
-    return is_plausible(inference, depth) ? depth : 0;
+    return jobs_finding(inference->station, depth) >= BACKLOGGED * inference->sums.timed ||
+                   is_plausible(inference, depth)
+               ? depth
+               : 0;
 }
 
 static double infer_servers(const struct inference *inference)
 {
-    double servers = servers_from_waits(inference);
+    double servers = servers_from_waits(inference), depth = device_depth(inference);
 
     if (!servers)
         servers = servers_from_knee(inference);
-    if (!servers)
+    if (!servers || (depth > 0 && servers > depth))
         servers = servers_from_depth(inference);
     return servers ? servers : undefined(REASON_NO_KNEE);
 }

@@ -212,7 +212,8 @@ static bool may_have_requests(const struct disk *disk)
 
 static int adopt_requests(struct disk_probe *self, const struct disk *disk, struct error *error)
 {
-    int result = 0;
+    int row = table_add(self->probe.table, &disk->key.key, error);
+    int result = row < 0 ? row : 0;
 
     for (unsigned queue = 0; !result; queue++) {
         char path[80];
@@ -222,10 +223,11 @@ static int adopt_requests(struct disk_probe *self, const struct disk *disk, stru
         folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
         if (folder < 0)
             break;
-        result = probe_run(self->bpf->progs.adopt, &folder, sizeof(folder), error);
+        result = probe_run(self->bpf->progs.adopt, &(struct adoption){folder, row},
+                           sizeof(struct adoption), error);
         close(folder);
     }
-    return result;
+    return result == -ENOSPC ? 0 : result;
 }
 
 static int adopt_jobs(struct disk_probe *self, struct notes *notes, struct error *error)

@@ -1,9 +1,8 @@
 /*
- * Block events as text:
- *   blkparse     8,0  3  10  0.000009435  1867  D  WS 763360912 + 16 [fio]
- *   perf script  fio 1867 [003] 52.000009: block:block_rq_issue: 8,0 WS 8192 () 763360912 + 16
- * [fio] ftrace       fio-1867 [003] ..... 52.000009: block_rq_issue: 8,0 WS 8192 () 763360912 + 16
- * [fio]
+ * Block events as text, from blkparse, perf script and ftrace:
+ *   8,0  3  10  0.000009435  1867  D  WS 763360912 + 16 [fio]
+ *   fio 1867 [003] 52.000009: block:block_rq_issue: 8,0 WS 8192 () 763360912 + 16 [fio]
+ *   fio-1867 [003] ..... 52.000009: block_rq_issue: 8,0 WS 8192 () 763360912 + 16 [fio]
  */
 #include <stdio.h>
 #include <stdlib.h>

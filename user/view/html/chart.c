@@ -13,7 +13,7 @@
 #define LEFT_MARGIN 104
 #define RIGHT_MARGIN 44
 #define TOP_MARGIN 20
-#define BOTTOM_MARGIN 68
+#define BOTTOM_MARGIN 72
 #define CHARACTER_WIDTH 12
 #define BAR_PITCH_MIN 34
 #define BAR_THICKNESS 26
@@ -109,10 +109,10 @@ static void write_x_axis(const struct plot *plot)
         fprintf(out, "M%d %dv7", plot_x(plot, plot->x.ticks[i].value), plot->bottom);
     fputs("\"/><g class=x>", out);
     for (size_t i = 0; i < plot->x.tick_count; i++)
-        write_label(out, "", plot_x(plot, plot->x.ticks[i].value), plot->bottom + 30,
+        write_label(out, "", plot_x(plot, plot->x.ticks[i].value), plot->bottom + 35,
                     plot->x.ticks[i].label);
     fputs("</g>", out);
-    write_label(out, "title", (plot->left + plot->right) / 2, plot->bottom + 60, plot->x.title);
+    write_label(out, "title", (plot->left + plot->right) / 2, plot->bottom + 64, plot->x.title);
 }
 
 static void write_y_axis(const struct plot *plot)

@@ -46,7 +46,8 @@ struct human report_moment(const struct report *report, double seconds)
         moment.text[strlen("2001-01-01")] = ' ';
         memcpy(moment.text + strlen("2001-01-01 00:00:00"), " UTC", sizeof(" UTC"));
     } else {
-        snprintf(moment.text, sizeof(moment.text), "%.9g s",
+        snprintf(moment.text, sizeof(moment.text), "%.*f s",
+                 run->duration_ns < NS_PER_SECOND ? 6 : 3,
                  (double)run->start_ns / NS_PER_SECOND + seconds);
     }
     return moment;

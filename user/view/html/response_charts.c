@@ -2,13 +2,17 @@
 #include "view/html/report.h"
 
 #define STEPS_MAX 60
+#define BUCKETS_PER_DOUBLING 16
 
 static double bucket_seconds(uint32_t bucket)
 {
     return fmax(seconds_of(histogram_bucket_start(bucket)), 0.5e-9);
 }
 
-/* Steps of equal width on a log scale. Returns how many points they make. */
+/*
+ * Returns how many points the steps make. On a log scale the buckets narrow within each doubling,
+ * so each height is scaled to the mean width, or a smooth distribution would look like a saw.
+ */
 static size_t trace_histogram(const struct figures *figures, struct point *points)
 {
     const struct station *station = figures->station;
@@ -19,13 +23,13 @@ static size_t trace_histogram(const struct figures *figures, struct point *point
         width *= 2;
     for (uint32_t first = station->bucket_first / width * width; first < station->bucket_end;
          first += width) {
-        double jobs = 0;
+        double from = bucket_seconds(first), to = bucket_seconds(first + width), jobs = 0;
 
         for (uint32_t i = first; i < first + width && i < station->bucket_end; i++)
             jobs += (double)station->histogram[i];
-        points[count++] = (struct point){bucket_seconds(first), jobs / figures->timed_jobs, 0};
-        points[count++] =
-            (struct point){bucket_seconds(first + width), jobs / figures->timed_jobs, 0};
+        jobs *= width * M_LN2 / BUCKETS_PER_DOUBLING / log(to / from);
+        points[count++] = (struct point){from, jobs / figures->timed_jobs, 0};
+        points[count++] = (struct point){to, jobs / figures->timed_jobs, 0};
     }
     return count;
 }

@@ -56,7 +56,8 @@ static int compare_rows(const void *left, const void *right, void *context)
 
 static bool passes_filter(const char *filter, const char *label)
 {
-    return strcasestr(label, filter) || fnmatch(filter, label, 0) == 0;
+    return strcasestr(label, filter) || fnmatch(filter, label, 0) == 0 ||
+           fnmatch(filter, strchr(label, ':') + 1, 0) == 0;
 }
 
 int browser_arrange(struct browser *browser)

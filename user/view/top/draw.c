@@ -249,16 +249,17 @@ static void draw_keys(const struct browser *browser)
 void browser_draw(struct browser *browser)
 {
     erase();
-    if (browser->history.frame_count)
-        draw_title(browser);
-    else
-        put_text(0, 0, COLS, A_BOLD, "opstat  measuring the first interval");
     if (browser->shows_help)
         draw_help();
     else if (browser->page == PAGE_STATION)
         draw_station(browser);
     else if (browser->history.frame_count)
         draw_list(browser);
+    /* Last, so that a tiny window keeps these two. */
+    if (browser->history.frame_count)
+        draw_title(browser);
+    else
+        put_text(0, 0, COLS, A_BOLD, "opstat  measuring the first interval");
     draw_keys(browser);
     refresh();
 }

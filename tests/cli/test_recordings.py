@@ -1,0 +1,155 @@
+"""The fixture of each format version, read by opstat and by a decoder written from the manual."""
+import contextlib
+import gzip
+import json
+import shutil
+import sqlite3
+import struct
+import zlib
+
+import pytest
+
+from lab.opstat import ROOT, run, run_json, station
+
+FIXTURE = ROOT / "tests/data/version1.opstat"
+
+
+class Bits:
+    def __init__(self, blob):
+        self.rest = int.from_bytes(blob, "little")
+
+    def take(self, count):
+        value, self.rest = self.rest & ((1 << count) - 1), self.rest >> count
+        return value
+
+    def column(self):
+        length = 0
+
+        def number(guess=None):
+            nonlocal length
+            zeros = 0
+            while not self.take(1):
+                zeros += 1
+            length += signed((1 << zeros | self.take(zeros)) - 1)
+            value = length and 1 << length - 1 | self.take(length - 1)
+            return value if guess is None else guess + signed(value)
+        return number
+
+
+def signed(folded):
+    return -(folded + 1) // 2 if folded % 2 else folded // 2
+
+
+def decode_levels(bits, count):
+    columns, levels = [bits.column() for _ in range(5)], [[0] * 5]
+    for _ in range(count):
+        below = levels[-1]
+        arrivals = columns[0](below[0])
+        levels.append([arrivals, columns[1](below[0]), columns[2](arrivals), columns[3](below[3]),
+                       columns[4](below[4])])
+    return levels[1:]
+
+
+def decode_stations(blob):
+    bits, station_id = Bits(blob), 0
+    ids = bits.column()
+    for _ in range(ids()):
+        station_id = ids(station_id + 1)
+        head = bits.column()
+        _, n_start, n_end, _, level_count, total_count, first, end = (head() for _ in range(8))
+        levels = decode_levels(bits, level_count)
+        decode_levels(bits, 1)
+        sums, total, bucket, histogram = bits.column(), bits.column(), bits.column(), [0]
+        [sums() for _ in range(3)]
+        totals = [total() for _ in range(total_count)] + [0] * 40
+        for _ in range(first, end):
+            histogram.append(bucket(histogram[-1]))
+        assert sum(histogram) == sum(level[2] for level in levels)
+        yield station_id, n_start, n_end, levels, totals
+
+
+@pytest.fixture
+def copy(tmp_path):
+    return shutil.copy(FIXTURE, tmp_path / "copy")
+
+
+def change(path, sql):
+    with contextlib.closing(sqlite3.connect(path)) as database, database:
+        database.execute(sql)
+
+
+def test_version_1_opens_whole(copy):
+    with contextlib.closing(sqlite3.connect(copy)) as database:
+        labels = dict(database.execute("SELECT id, kind || ':' || name FROM stations"))
+        rows = database.execute(
+            "SELECT start_ns, duration_ns, lost_events, checksum, counts FROM intervals").fetchall()
+    observations = run_json("report", FIXTURE, "--every", 0.25)
+    assert len(observations) == len(rows) == 8
+    for observation, (*head, checksum, blob) in zip(observations, rows):
+        assert zlib.crc32(struct.pack("<3q", *head) + blob) == checksum
+        assert observation["seconds"] == pytest.approx(head[1] / 1e9, abs=1e-12)
+        decoded = list(decode_stations(blob))
+        assert len(decoded) == len(observation["stations"])
+        for station_id, n_start, n_end, levels, totals in decoded:
+            figures = station(observation, labels[station_id])
+            assert (figures["n_start"], figures["n_end"], figures["lost_events"]) == (
+                n_start, n_end, totals[2])
+            assert figures["arrivals"] == sum(level[0] for level in levels)
+            assert figures["kind"] == "net" or [(each["n"], each["arrivals"], each["completions"], round(each["seconds"] * 1e9))
+                    for each in figures["levels"] if each["arrivals"] or each["completions"]] == [
+                (n, level[0], level[1], level[3]) for n, level in enumerate(levels)
+                if level[0] or level[1]]
+
+
+def test_version_1_keeps_what_its_load_did():
+    """Four users sent 100 requests each, and a request read 4 KiB twice."""
+    (observation,) = run_json("report", FIXTURE)
+    (disk,) = (each for each in observation["stations"] if each["kind"] == "disk")
+    assert observation["system"]["completions"] == 400
+    assert (disk["completions"], disk["operations"]["read"]["bytes"]) == (800, 800 * 4096)
+
+
+def test_a_pipe_and_gzip_give_the_same(tmp_path):
+    (tmp_path / "packed").write_bytes(gzip.compress(FIXTURE.read_bytes()))
+    with FIXTURE.open() as stream:
+        assert run_json("report", "-", stdin=stream) == run_json("report", tmp_path / "packed") == \
+            run_json("report", FIXTURE)
+
+
+def test_a_range_by_date_or_by_offset():
+    steps = run_json("report", FIXTURE, "--every", 0.25)
+    by_date = run_json("report", FIXTURE, "--from", steps[2]["start"], "--to", steps[4]["start"])
+    assert by_date == run_json("report", FIXTURE, "--from", "+0.5", "--to", "+1")
+    assert station(by_date[0], "cpu:0")["arrivals"] == sum(
+        station(step, "cpu:0")["arrivals"] for step in steps[2:4])
+    assert "cannot be split" in run("report", FIXTURE, "--every", "10ms").stderr
+
+
+@pytest.mark.parametrize("sql, message", [
+    ("PRAGMA user_version = 2", "use a newer opstat"),
+    ("PRAGMA application_id = 7", "not a recording"),
+    ("DELETE FROM intervals", "no interval"),
+    ("DROP TABLE stations", "damaged"),
+    ("UPDATE intervals SET checksum = 0", "no interval in that range is intact")])
+def test_what_cannot_be_read_is_said(copy, sql, message):
+    change(copy, sql)
+    done = run("report", copy)
+    assert (done.returncode, done.stdout) == (2, "") and message in done.stderr
+
+
+def test_a_damaged_interval_is_a_gap(copy):
+    change(copy, "UPDATE intervals SET counts = substr(counts, 2) WHERE id = 3")
+    done = run("report", copy, "--format", "json")
+    assert done.returncode == 0 and "1 of its intervals" in done.stderr
+    assert json.loads(done.stdout)["gap_seconds"] == pytest.approx(0.25, abs=0.01)
+
+
+@pytest.mark.parametrize("spoil", [lambda data: data[:-4096],
+                                   lambda data: data[:-4096] + b"\xff" * 4096],
+                         ids=["cut short", "overwritten"])
+def test_a_damaged_file_gives_what_is_intact(copy, spoil):
+    whole = run("report", FIXTURE, "--every", 0.25, "--format", "json").stdout
+    copy.write_bytes(spoil(copy.read_bytes()))
+    done = run("report", copy, "--every", 0.25, "--format", "json")
+    assert done.returncode == 0 and "damaged" in done.stderr
+    assert done.stdout and done.stdout != whole and whole.startswith(done.stdout)

@@ -1,0 +1,129 @@
+"""Recordings of real runs: what they keep, and what they survive."""
+import contextlib
+import os
+import shutil
+import signal
+import sqlite3
+import subprocess
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from lab.disks import fio_command, scratch_loop
+from lab.opstat import OPSTAT, run, run_json, station
+from lab.processes import PATIENCE, background, sh, wait_until
+
+
+def intervals(path):
+    done = run("report", path, "--format", "json", "--every", "1ms")
+    return done.stdout.splitlines()
+
+
+@contextlib.contextmanager
+def recording(path, *options, interval=0.02):
+    with background(OPSTAT, "record", path, "cpu", interval, *options) as process:
+        wait_until(lambda: len(intervals(path)) >= 3, "three intervals")
+        yield process
+
+
+@contextlib.contextmanager
+def small_file_system(kilobytes):
+    with tempfile.TemporaryDirectory(prefix="opstat-") as folder:
+        sh("mount", "-t", "tmpfs", "-o", f"size={kilobytes}k", "tmpfs", folder)
+        try:
+            yield Path(folder)
+        finally:
+            sh("umount", folder)
+
+
+def test_a_report_gives_what_a_live_run_of_the_same_work_gave(tmp_path):
+    with scratch_loop() as disk:
+        load = fio_command(disk, rw="randrw", ioengine="psync", io_size="8m", output="/dev/null")
+        (live,) = run_json(disk.label, "--", OPSTAT, "record", tmp_path / "r", disk.label, 0.01,
+                           "--", *load)
+    (report,) = run_json("report", tmp_path / "r")
+    seen, stored = station(live, disk.label), station(report, disk.label)
+    assert seen.keys() == stored.keys()
+    assert stored["completions"] == pytest.approx(2048, abs=stored["lost_events"])
+    assert stored["operations"]["write"]["bytes"] == pytest.approx(
+        seen["operations"]["write"]["bytes"], abs=4096 * (seen["lost_events"] + stored["lost_events"]))
+
+
+def test_it_keeps_the_machine_and_its_disks(tmp_path):
+    with scratch_loop() as disk:
+        disk.setting("scheduler").write_text("mq-deadline")
+        sh(OPSTAT, "record", tmp_path / "r", disk.label, "--",
+           *fio_command(disk, io_size="40k", output="/dev/null"))
+    with contextlib.closing(sqlite3.connect(tmp_path / "r")) as database:
+        assert database.execute("SELECT host, kernel FROM runs").fetchall() == [
+            (os.uname().nodename, os.uname().release)]
+        assert (disk.name, "mq-deadline") in database.execute("SELECT name, discipline FROM stations")
+    assert [path.name for path in tmp_path.iterdir()] == ["r"]
+
+
+@pytest.mark.parametrize("kept", [["r", "r-wal", "r-shm"], ["r", "r-wal"], ["r"]])
+def test_after_kill_9_it_opens_from_a_read_only_folder(tmp_path, kept):
+    with recording(tmp_path / "r", interval=0.02 if "r-wal" in kept else 1) as process:
+        before = intervals(tmp_path / "r")
+        process.kill()
+        process.wait()
+    with small_file_system(8192) as folder:
+        for name in kept:
+            shutil.copy(tmp_path / name, folder)
+        sh("mount", "-o", "remount,ro", folder)
+        after = intervals(folder / "r")
+    # A reader can hold the latest interval back in the log.
+    assert len(after) >= len(before) - ("r-wal" not in kept)
+    assert after[:2] == before[:2]
+
+
+def test_a_full_disk_loses_only_the_last_interval():
+    with small_file_system(256) as folder:
+        done = run("record", folder / "r", "cpu", 0.01)
+        assert done.returncode == 1 and "the disk is full" in done.stderr
+        report = run("report", folder / "r")
+        assert (report.returncode, report.stderr) == (0, "") and "cpu:" in report.stdout
+
+
+def test_it_never_overwrites_and_appending_shows_the_gap(tmp_path):
+    path = tmp_path / "r"
+    sh(OPSTAT, "record", path, "cpu", 0.05, 2)
+    before = path.read_bytes()
+    done = run("record", path, "cpu", 0.05, 2)
+    assert done.returncode == 2 and "--append" in done.stderr and path.read_bytes() == before
+    sh("sleep", 0.3)
+    sh(OPSTAT, "record", "--append", path, "cpu", 0.05, 2)
+    (whole,) = run_json("report", path)
+    assert len(intervals(path)) == 4 and whole["gap_seconds"] > 0.3
+    assert "a gap of" in run("report", path).stdout
+
+
+def test_appending_refuses_what_is_no_recording(tmp_path):
+    (tmp_path / "notes").write_text("precious\n" * 100)
+    assert run("record", "--append", tmp_path / "notes", "cpu", 0.01, 1).returncode == 2
+    assert (tmp_path / "notes").read_text() == "precious\n" * 100
+
+
+def test_two_recorders_cannot_share_a_file(tmp_path):
+    with recording(tmp_path / "r") as process:
+        done = run("record", "--append", tmp_path / "r", "cpu", 0.01, 1)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(PATIENCE) == 0
+    assert done.returncode == 1 and "another opstat" in done.stderr
+
+
+def test_keep_bounds_the_size(tmp_path):
+    sizes = []
+    for count in (100, 200):
+        sh(OPSTAT, "record", "--append", "--keep", "0.3", tmp_path / "r", "cpu", 0.01, count)
+        sizes.append((tmp_path / "r").stat().st_size)
+    assert sizes[1] <= sizes[0] + 8192
+    assert 0.2 < run_json("report", tmp_path / "r")[0]["seconds"] < 0.5
+
+
+def test_a_users_own_folder_is_left_with_one_file(tmp_path):
+    """Root drops its capabilities, and the folder is not its own."""
+    os.chown(tmp_path, 65534, 65534)
+    subprocess.run([OPSTAT, "record", tmp_path / "r", "cpu", "0.01", "2"], check=True)
+    assert [path.name for path in tmp_path.iterdir()] == ["r"]

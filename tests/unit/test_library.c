@@ -1,0 +1,130 @@
+/* libopstat through its public header. */
+#include "jobs.h"
+
+#include <errno.h>
+#include <string.h>
+
+#include "opstat.h"
+
+#define SECOND 1000000000LL
+
+static int make_handle(void **state)
+{
+    *state = opstat_new();
+    return !*state;
+}
+
+static int free_handle(void **state)
+{
+    opstat_free(*state);
+    return 0;
+}
+
+static double number_at(struct opstat *opstat, const char *path)
+{
+    double number = NAN;
+
+    if (opstat_number(opstat, path, &number))
+        fail_test("%s", opstat_error(opstat));
+    return number;
+}
+
+static void fed_jobs_span_cuts_and_sum_to_the_run(void **state)
+{
+    struct opstat *opstat = *state;
+    struct opstat_job first, second, other;
+    double number;
+
+    assert_int_equal(opstat_arrive(opstat, "a", 0, &first), 0);
+    assert_int_equal(opstat_arrive(opstat, "a", 0, &second), 0);
+    assert_int_equal(opstat_cut(opstat, 2 * SECOND), 0);
+    assert_figure(number_at(opstat, "stations.queue:a.mean_queue"), 2);
+    assert_int_equal(opstat_number(opstat, "stations.0.response_time", &number), -ENODATA);
+    assert_non_null(strstr(opstat_error(opstat), reason_text(REASON_NO_COMPLETIONS)));
+    assert_int_equal(opstat_complete(opstat, &first, 3 * SECOND, 0), 0);
+    assert_int_equal(opstat_complete(opstat, &second, 4 * SECOND, 3 * SECOND), 0);
+    assert_int_equal(opstat_arrive(opstat, "a.b", 50 * SECOND, &other), 0);
+    assert_int_equal(opstat_cut(opstat, 100 * SECOND), 0);
+    assert_int_equal(opstat_whole_run(opstat), 0);
+    /* The example in docs/theory.md. */
+    assert_figure(number_at(opstat, "stations.queue:a.estimates.ha2.error"), 0.68);
+    assert_figure(number_at(opstat, "stations.queue:a.wait_time"), 1.5);
+    assert_figure(number_at(opstat, "stations.queue:a.levels.2.seconds"), 3);
+    assert_figure(number_at(opstat, "stations.queue:a.b.utilization"), 0.5);
+    assert_int_equal(opstat_length(opstat, "stations"), 2);
+}
+
+static void misuse_is_refused_and_changes_nothing(void **state)
+{
+    struct opstat *opstat = *state;
+    struct opstat_job job, never = {{0}};
+    const char *text;
+    double number;
+
+    assert_int_equal(opstat_json(opstat, &text), -ENOENT);
+    assert_int_equal(opstat_next(opstat), -EINVAL);
+    assert_int_equal(opstat_cut(opstat, 0), -ENODATA);
+    assert_int_equal(opstat_set(opstat, "colour", "red"), -EINVAL);
+    assert_int_equal(opstat_open_file(opstat, "/no/such/file"), -ENOENT);
+    assert_int_equal(opstat_arrive(opstat, "a", 10, &job), 0);
+    assert_int_equal(opstat_arrive(opstat, "a", 9, &never), -EINVAL);
+    assert_int_equal(opstat_complete(opstat, &never, 20, 0), -EINVAL);
+    assert_int_equal(opstat_complete(opstat, &job, 20, 11), -EINVAL);
+    assert_int_equal(opstat_complete(opstat, &job, 20, -1), 0);
+    assert_int_equal(opstat_complete(opstat, &job, 20, -1), -EINVAL);
+    assert_int_equal(opstat_open_live(opstat), -EBUSY);
+    assert_int_equal(opstat_cut(opstat, 19), -EINVAL);
+    assert_int_equal(opstat_cut(opstat, 30), 0);
+    assert_figure(number_at(opstat, "stations.0.utilization"), 0.5);
+    assert_int_equal(opstat_number(opstat, "stations.0.wait_time", &number), -ENODATA);
+    assert_int_equal(opstat_number(opstat, "stations.1.utilization", &number), -ENOENT);
+    assert_int_equal(opstat_number(opstat, "stations.0.name", &number), -EINVAL);
+    assert_int_equal(opstat_length(opstat, "seconds"), -EINVAL);
+}
+
+static void a_recording_is_read_step_by_step(void **state)
+{
+    struct opstat *opstat = *state;
+    const char *text;
+    int steps = 0;
+
+    assert_int_equal(opstat_set(opstat, "station", "cpu:1"), 0);
+    assert_int_equal(opstat_set(opstat, "every", "500ms"), 0);
+    assert_int_equal(opstat_open_file(opstat, "tests/data/version1.opstat"), 0);
+    while (opstat_next(opstat) == 1)
+        steps++;
+    assert_int_equal(steps, 4);
+    assert_null(opstat_note(opstat, 0));
+    assert_int_equal(opstat_length(opstat, "stations"), 1);
+    assert_int_equal(opstat_text(opstat, "stations.0.kind", &text), 0);
+    assert_string_equal(text, "cpu");
+    assert_int_equal(opstat_json(opstat, &text), 0);
+    assert_non_null(strstr(text, "\"running_seconds\""));
+}
+
+static void a_model_is_solved(void **state)
+{
+    struct opstat *opstat = *state;
+
+    assert_int_equal(opstat_solve(opstat, "{\"format\": 1}", NULL), -EINVAL);
+    assert_int_equal(opstat_solve(opstat,
+                                  "{\"format\": 1, \"arrival_rate\": 3, \"stations\":"
+                                  " [{\"name\": \"a\", \"demand\": 0.25}]}",
+                                  NULL),
+                     0);
+    assert_figure(number_at(opstat, "results.0.response_time"), 0.25 / (1 - 0.75));
+}
+
+#define WITH_HANDLE(test) cmocka_unit_test_setup_teardown(test, make_handle, free_handle)
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        WITH_HANDLE(fed_jobs_span_cuts_and_sum_to_the_run),
+        WITH_HANDLE(misuse_is_refused_and_changes_nothing),
+        WITH_HANDLE(a_recording_is_read_step_by_step),
+        WITH_HANDLE(a_model_is_solved),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
