@@ -8,8 +8,8 @@
  *     }
  *
  * The drain waits for every event that was begun, so nothing may return between the steps.
- * The includer defines bank_at() and current_cpu(): stations.h for BPF, and the unit tests for
- * threads. All updates are atomic because CPUs share banks and programs nest on one CPU.
+ * The includer defines the three functions declared below: stations.h for BPF, and the unit tests
+ * for threads. All updates are atomic because CPUs share banks and programs nest on one CPU.
  */
 #pragma once
 
@@ -19,6 +19,8 @@
 
 INLINE struct bank *bank_at(__u32 index);
 INLINE __u32 current_cpu(void);
+/* If not, each group of CPUs has its own word, n is unknown, and all events cross edge 0. */
+INLINE int shares_word(void);
 
 enum step {
     DEPARTURE = -1,
@@ -42,6 +44,15 @@ INLINE __u64 at_most(__u64 value, __u64 limit)
     return value;
 }
 
+/*
+ * BPF has no prefetch, but a store to a word that nobody reads acts as one. Lines that another CPU
+ * wrote last then arrive together, and once, rather than in turn and again for each atomic.
+ */
+INLINE void fetch_for_writing(__u16 *unread)
+{
+    *(volatile __u16 *)unread = 0;
+}
+
 /* Clocks of different CPUs can disagree by a little; a time never comes out negative. */
 INLINE __u64 elapsed(__u64 from, __u64 to)
 {
@@ -56,12 +67,21 @@ INLINE struct edge *edge_above(struct bank *bank, __u32 level)
 /* The caller must not let n fall below 0: each departure needs an arrival begun before it. */
 INLINE int event_begin(struct event *event, struct station_row *row, enum step step)
 {
-    __u64 word = __sync_fetch_and_add(&row->word, WORD_EVENT + (__u64)step * WORD_JOB);
-    __u32 shard = current_cpu() & row->shard_mask;
+    __u32 first_bank = row->first_bank + 2 * (current_cpu() & row->shard_mask);
+    __u64 word = 0;
 
     event->step = step;
-    event->level = WORD_LEVEL(word);
-    event->bank = bank_at(row->first_bank + 2 * shard + (__u32)(word & WORD_EPOCH));
+    if (shares_word()) {
+        word = __sync_fetch_and_add(&row->word, WORD_EVENT + (__u64)step * WORD_JOB);
+        event->level = WORD_LEVEL(word);
+    } else {
+        struct bank *own = bank_at(first_bank);
+
+        if (own)
+            word = __sync_fetch_and_add(&own->word, WORD_EVENT);
+        event->level = step == DEPARTURE;
+    }
+    event->bank = bank_at(first_bank + (__u32)(word & WORD_EPOCH));
     return event->bank != 0;
 }
 

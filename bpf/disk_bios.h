@@ -33,7 +33,8 @@ int BPF_PROG(bio_submitted, struct bio *bio)
     if (slot_find(&ref, address_of(bio)) && ref.state & SLOT_PRESENT)
         release_stale(&ref);
     begin_job(&ref, address_of(bio),
-              &(struct job){.bytes = bytes,
+              &(struct job){.arrival_ns = bpf_ktime_get_ns(),
+                            .bytes = bytes,
                             .row = row,
                             .operation = operation == DISK_WRITE && !bytes ? DISK_FLUSH : operation,
                             .phase = PHASE_BIO});
@@ -65,7 +66,7 @@ int BPF_PROG(bio_ended, struct request_queue *queue, struct bio *bio)
         struct job job = ref.slot->job;
 
         if (slot_release(&ref))
-            complete_job(&job, bio->bi_status);
+            complete_job(&job, bio->bi_status, bpf_ktime_get_ns());
         return 0;
     }
 

@@ -24,9 +24,24 @@ struct job {
 struct slot {
     __u64 state;
     struct job job;
+    __u16 touched;
+    __u16 to_whole_line[15];
 };
 
 #include "slots.h"
+
+/* The first thing an event does, so that its two shared lines travel while it reads the clock. */
+INLINE __u64 fetch_and_read_clock(__u32 row_index, __u64 address)
+{
+    struct slot *slot = likely_slot(address);
+    struct station_row *row = row_at(row_index);
+
+    if (slot)
+        fetch_for_writing(&slot->touched);
+    if (row && shares_word())
+        fetch_for_writing(&row->touched);
+    return bpf_ktime_get_ns();
+}
 
 INLINE enum disk_operation operation_of(__u32 flags)
 {
@@ -112,7 +127,6 @@ INLINE void begin_job(struct slot_ref *ref, __u64 address, struct job *job)
         tally(job->row, TOTAL_LOST_EVENTS);
         return;
     }
-    job->arrival_ns = bpf_ktime_get_ns();
     if (event_begin(&event, row, ARRIVAL)) {
         job->level = at_most(event.level, KERNEL_LEVELS);
         ref->slot->job = *job;
@@ -122,10 +136,10 @@ INLINE void begin_job(struct slot_ref *ref, __u64 address, struct job *job)
 }
 
 /* For a job whose slot the caller has released. */
-INLINE void complete_job(const struct job *job, bool has_failed)
+INLINE void complete_job(const struct job *job, bool has_failed, __u64 now)
 {
     struct station_row *row = row_at(job->row);
-    __u64 now = bpf_ktime_get_ns(), residence_ns = elapsed(job->arrival_ns, now);
+    __u64 residence_ns = elapsed(job->arrival_ns, now);
     struct event event;
 
     if (!row || !event_begin(&event, row, DEPARTURE))

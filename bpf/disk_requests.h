@@ -28,9 +28,11 @@ INLINE void enter(struct request *request, enum phase phase)
 {
     __u32 row = disk_row(request->q->disk);
     struct slot_ref ref;
+    __u64 now;
 
     if (row >= ROW_NONE || event_dropped_on_purpose())
         return;
+    now = fetch_and_read_clock(row, address_of(request));
     if (find_request(&ref, request)) {
         struct job *job = &ref.slot->job;
 
@@ -41,14 +43,15 @@ INLINE void enter(struct request *request, enum phase phase)
             if (request->__data_len > job->bytes)
                 job->bytes = request->__data_len;
             if (phase == PHASE_ISSUED)
-                job->wait_ns = elapsed(job->arrival_ns, bpf_ktime_get_ns());
+                job->wait_ns = elapsed(job->arrival_ns, now);
             job->phase = phase;
             return;
         }
         release_stale(&ref);
     }
     begin_job(&ref, address_of(request),
-              &(struct job){.bytes = request->__data_len,
+              &(struct job){.arrival_ns = now,
+                            .bytes = request->__data_len,
                             .row = row,
                             .operation = operation_of(request->cmd_flags),
                             .phase = phase});
@@ -110,13 +113,10 @@ INLINE bool is_empty_write(struct request *request, __u32 bytes)
     return bytes == 0 && (request->cmd_flags & REQ_OP_MASK) == REQ_OP_WRITE && request->bio;
 }
 
-INLINE void complete_unknown(struct request *request, bool has_failed, __u32 bytes)
+INLINE void complete_unknown(__u32 row, struct request *request, bool has_failed, __u32 bytes)
 {
     enum disk_operation operation = operation_of(request->cmd_flags);
-    __u32 row = disk_row(request->q->disk);
 
-    if (row >= ROW_NONE)
-        return;
     if (is_empty_write(request, bytes)) {
         tally(row, DISK_EMPTY_WRITES);
         return;
@@ -132,13 +132,17 @@ INLINE void complete_unknown(struct request *request, bool has_failed, __u32 byt
 SEC("tp_btf/block_rq_complete")
 int BPF_PROG(request_completed, struct request *request, __u8 status, unsigned int bytes)
 {
+    __u32 row = disk_row(request->q->disk);
     struct slot_ref ref;
     struct job job;
+    __u64 now;
 
-    if ((bytes < request->__data_len && request->bio) || event_dropped_on_purpose())
+    if (row >= ROW_NONE || (bytes < request->__data_len && request->bio) ||
+        event_dropped_on_purpose())
         return 0;
+    now = fetch_and_read_clock(row, address_of(request));
     if (!find_request(&ref, request)) {
-        complete_unknown(request, status, bytes);
+        complete_unknown(row, request, status, bytes);
         return 0;
     }
     job = ref.slot->job;
@@ -155,7 +159,7 @@ int BPF_PROG(request_completed, struct request *request, __u8 status, unsigned i
         if (job.phase != PHASE_ADOPTED)
             ref.slot->job.phase = PHASE_FLUSHING;
     } else if (slot_release(&ref)) {
-        complete_job(&job, status);
+        complete_job(&job, status, now);
     }
     return 0;
 }

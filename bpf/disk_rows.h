@@ -5,9 +5,6 @@
 #include "disk_maps.h"
 #include "stations.h"
 
-/* In per-CPU mode, the number of parts less one. */
-const volatile __u32 part_mask = 0;
-
 __u64 row_cache[DISK_CACHE_SIZE];
 
 /* A global function, so that the verifier walks its loop only once. */
@@ -25,34 +22,26 @@ __noinline int read_disk_key(struct station_key *key, __u64 disk)
     return 0;
 }
 
-INLINE __u64 *cache_entry(__u64 tag)
+__noinline __u32 find_and_cache_row(__u64 disk, __u64 sequence)
 {
-    return &row_cache[((tag >> 8) * (part_mask + 1) + (tag & 0xff)) % DISK_CACHE_SIZE];
-}
-
-__noinline __u32 find_and_cache_row(__u64 disk, __u64 tag)
-{
-    union disk_key key = {0};
+    struct station_key key = {0};
     __u32 row;
 
-    if (read_disk_key(&key.key, disk))
+    if (read_disk_key(&key, disk))
         return ROW_NONE;
-    key.part = tag;
-    row = find_station(&key.key);
+    row = find_station(&key);
     if (row != ROW_NONE)
-        *cache_entry(tag) = tag << 16 | row;
+        row_cache[sequence % DISK_CACHE_SIZE] = sequence << 16 | row;
     return row;
 }
 
 /* diskseq starts at 1 and is never reused, so an entry cannot outlive its disk's meaning. */
 INLINE __u32 disk_row(struct gendisk *disk)
 {
-    __u64 tag = disk->diskseq << 8, entry;
+    __u64 sequence = disk->diskseq, entry;
 
-    if (!tag)
+    if (!sequence)
         return ROW_IGNORED;
-    if (part_mask)
-        tag |= current_cpu() & part_mask;
-    entry = *(volatile __u64 *)cache_entry(tag);
-    return entry >> 16 == tag ? (__u16)entry : find_and_cache_row(address_of(disk), tag);
+    entry = *(volatile __u64 *)&row_cache[sequence % DISK_CACHE_SIZE];
+    return entry >> 16 == sequence ? (__u16)entry : find_and_cache_row(address_of(disk), sequence);
 }

@@ -67,6 +67,7 @@ __noinline int adopt_request(__u64 address, __u64 hardware_queue, __u32 row)
         return 0;
     begin_job(&ref, address,
               &(struct job){
+                  .arrival_ns = bpf_ktime_get_ns(),
                   .bytes = BPF_CORE_READ(request, __data_len),
                   .row = row,
                   .operation = operation_of(BPF_CORE_READ(request, cmd_flags)),

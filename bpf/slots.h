@@ -6,8 +6,8 @@
  * A slot remembers its address after the job has left, so the next job there finds it at the first
  * try. Any idle slot may be taken over, so nothing is ever deleted.
  *
- * The includer first defines `struct slot`, starting with `__u64 state`. The loader sets slot_bits
- * and gives the map 2^slot_bits entries.
+ * The includer first defines `struct slot`, starting with `__u64 state`. The loader sizes the
+ * table with probe_size_slots().
  *
  *     arrival:    slot_find(); close the old job if SLOT_PRESENT; slot_claim(); fill the slot
  *                 between event_begin() and event_commit(); slot_publish()
@@ -26,6 +26,14 @@ struct {
     __type(key, __u32);
     __type(value, struct slot);
 } slots SEC(".maps");
+
+/* A bit for each slot that has ever been taken, which spares the sweep most of the table. */
+struct {
+    __uint(type, BPF_MAP_TYPE_ARRAY);
+    __uint(max_entries, 1);
+    __type(key, __u32);
+    __type(value, __u64);
+} used_slots SEC(".maps");
 
 /* state: [the address's bits 3 to 56][generation: 8 bits][claimed][present] */
 #define SLOT_PRESENT 1ULL
@@ -69,6 +77,14 @@ INLINE bool slot_at(struct slot_ref *ref, __u32 index)
     return true;
 }
 
+/* The slot where a search for this address starts, and mostly ends. */
+INLINE struct slot *likely_slot(__u64 address)
+{
+    __u32 index = slot_index(slot_tag(address), 0);
+
+    return bpf_map_lookup_elem(&slots, &index);
+}
+
 /* The two searches are global functions so that the verifier walks their loops only once. */
 __noinline __u32 slot_search_tag(__u64 tag)
 {
@@ -97,6 +113,16 @@ INLINE bool slot_take(struct slot_ref *ref, __u64 tag)
     return true;
 }
 
+INLINE __u32 slot_mark_used(__u32 index)
+{
+    __u32 group = index / SLOTS_PER_GROUP;
+    __u64 *used = bpf_map_lookup_elem(&used_slots, &group);
+
+    if (used)
+        __sync_fetch_and_or(used, 1ULL << index % SLOTS_PER_GROUP);
+    return index;
+}
+
 __noinline __u32 slot_search_idle(__u64 tag)
 {
     struct slot_ref ref;
@@ -107,7 +133,7 @@ __noinline __u32 slot_search_idle(__u64 tag)
         if (!slot_at(&ref, index))
             break;
         if (slot_take(&ref, tag))
-            return index;
+            return slot_mark_used(index);
         /* Someone else is entering this very job. */
         if ((*(volatile __u64 *)&ref.slot->state & ~SLOT_STATUS_MASK) == tag)
             break;

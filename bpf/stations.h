@@ -13,6 +13,8 @@ char LICENSE[] SEC("license") = "Dual BSD/GPL";
 /* For tests: each program ignores one event in this many. At 0 the verifier removes the check. */
 const volatile __u32 drop_one_in = 0;
 
+const volatile bool per_cpu = false;
+
 #define SHARED_ARRAY(name, value_type)                                                             \
     struct {                                                                                       \
         __uint(type, BPF_MAP_TYPE_ARRAY);                                                          \
@@ -48,6 +50,11 @@ INLINE struct bank *bank_at(__u32 index)
 INLINE __u32 current_cpu(void)
 {
     return bpf_get_smp_processor_id();
+}
+
+INLINE int shares_word(void)
+{
+    return !per_cpu;
 }
 
 /* NULL for ROW_IGNORED and ROW_NONE. */

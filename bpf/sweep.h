@@ -6,18 +6,29 @@
 /* If the job ends meanwhile its slot changes, and slot_release() fails. */
 INLINE void sweep_job(struct slot_ref *ref);
 
-static long sweep_slot(void *map, const __u32 *index, struct slot *slot, void *context)
+/* A global function, so that the verifier walks it once and not for each bit. */
+__noinline int sweep_slot(__u32 index)
 {
-    struct slot_ref ref = {slot, *(volatile __u64 *)&slot->state};
+    struct slot_ref ref;
 
-    if (ref.state & SLOT_PRESENT)
+    if (slot_at(&ref, index) && ref.state & SLOT_PRESENT)
         sweep_job(&ref);
+    return 0;
+}
+
+static long sweep_group(void *map, const __u32 *group, const __u64 *used, void *context)
+{
+    __u32 first = *group * SLOTS_PER_GROUP;
+
+    for (__u32 bit = 0; bit < SLOTS_PER_GROUP && *used >> bit; bit++)
+        if (*used >> bit & 1)
+            sweep_slot(first + bit);
     return 0;
 }
 
 SEC("syscall")
 int sweep(void *context)
 {
-    bpf_for_each_map_elem(&slots, sweep_slot, 0, 0);
+    bpf_for_each_map_elem(&used_slots, sweep_group, 0, 0);
     return 0;
 }

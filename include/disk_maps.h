@@ -34,19 +34,11 @@ enum disk_total {
 
 /* The rest concerns only the live probe. */
 
-/*
- * A station's key is the kernel's name of the disk, so that a recreated disk carries on in the same
- * row. In per-CPU mode each group of CPUs has its own row, told by the last byte.
- */
+/* A station's key is the kernel's name of the disk, so a recreated disk carries on in its row. */
 union disk_key {
     struct station_key key;
-    struct {
-        char name[31];
-        __u8 part;
-    };
+    char name[32];
 };
-
-#define DISK_PARTS 64
 
 /* The argument of the program that adopts one hardware queue's requests. */
 struct adoption {
@@ -54,7 +46,7 @@ struct adoption {
     __u32 row;       /* On 6.1 such a program may not use the map that hands out rows. */
 };
 
-/* Entries of the cache in front of the directory: [diskseq: 40 bits][part: 8 bits][row: 16 bits] */
+/* Entries of the cache in front of the directory: [diskseq: 48 bits][row: 16 bits] */
 #define DISK_CACHE_SIZE 4096
 
 /*

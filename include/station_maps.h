@@ -56,7 +56,9 @@ struct bank {
     __u32 unused[11];
     struct edge edges[KERNEL_LEVELS + 2]; /* The last is padding. */
     __u32 histogram[KERNEL_BUCKETS];
-    __u8 to_whole_pages[256];
+    __u8 to_whole_pages[192];
+    __u64 word; /* Where no word is shared: in each group's first bank, on a line of its own. */
+    __u64 to_whole_line[7];
 };
 
 /* What tells one station of a probe from the others. Each probe gives the bytes their meaning. */
@@ -70,13 +72,17 @@ struct station_row {
     __u32 first_bank; /* The bank for a CPU is first_bank + 2 * (cpu & shard_mask) + epoch. */
     __u32 shard_mask;
     __u64 interval_start_ns;
-    __u32 index;
-    __u32 in_use; /* Set once `key` is whole. */
+    __u16 index;
+    __u16 touched; /* See fetch_for_writing(). */
+    __u32 in_use;  /* Set once `key` is whole. */
     struct station_key key;
 };
 
 /* In the directory, in place of a row: nobody asked for this station. */
 #define ROW_IGNORED 0xffffU
+
+/* Of the table of jobs: as many slots as a word has bits. */
+#define SLOTS_PER_GROUP 64
 
 /* One per probe. */
 struct probe_state {

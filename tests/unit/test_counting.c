@@ -17,6 +17,7 @@ static struct bank banks[2 * SHARDS];
 static struct station_row row;
 static _Thread_local __u32 thread_number;
 static atomic_int threads_done;
+static bool is_per_cpu;
 
 INLINE struct bank *bank_at(__u32 index)
 {
@@ -26,6 +27,11 @@ INLINE struct bank *bank_at(__u32 index)
 INLINE __u32 current_cpu(void)
 {
     return thread_number;
+}
+
+INLINE int shares_word(void)
+{
+    return !is_per_cpu;
 }
 
 /* A thread that takes in up to `most` jobs, lets them go, and keeps its own accounts. */
@@ -54,6 +60,7 @@ static void *work(void *argument)
             uint64_t now_ns = monotonic_ns();
             struct event event;
 
+            thread_number += i == count / 2; /* Jobs may end on another CPU than they began. */
             event_begin(&event, &row, DEPARTURE);
             event_time_job(&event, found[i], now_ns - arrived_ns[i], 1);
             event_commit(&event, now_ns);
@@ -77,7 +84,10 @@ static void drain_until_done(struct station *run, uint64_t start_ns)
         struct station_sums sums;
 
         is_last = threads_done == THREADS;
-        row_cut(&row, &cut);
+        if (is_per_cpu)
+            row_cut_per_cpu(&row, banks, &cut);
+        else
+            row_cut(&row, &cut);
         start_ns = window.end_ns = monotonic_ns();
         assert_int_equal(row_collect(&row, banks, &cut, window, &interval), 0);
         sums = station_sums(&interval);
@@ -118,7 +128,7 @@ static void stress(int rounds, int most)
     assert_int_equal(run.totals[TOTAL_REJECTED], THREADS * rounds);
     assert_int_equal(run.totals[TOTAL_BRIDGED] + run.totals[TOTAL_LOST_EVENTS] + run.n_end, 0);
     /* Every step up from n is matched by one down from n + 1, in the table or beyond it. */
-    assert_int_equal(sums.completion_levels - sums.arrival_levels, jobs);
+    assert_true(is_per_cpu || sums.completion_levels - sums.arrival_levels == jobs);
     station_free(&run);
 }
 
@@ -132,6 +142,14 @@ static void queues_beyond_the_table_lose_nothing_either(void **state)
 {
     (void)state;
     stress(3000, HELD_MAX);
+}
+
+static void nor_does_counting_per_cpu(void **state)
+{
+    (void)state;
+    is_per_cpu = true;
+    stress(50000, 8);
+    is_per_cpu = false;
 }
 
 static void depart(uint64_t now_ns)
@@ -212,6 +230,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(short_queues_lose_nothing_to_the_drain),
         cmocka_unit_test(queues_beyond_the_table_lose_nothing_either),
+        cmocka_unit_test(nor_does_counting_per_cpu),
         cmocka_unit_test(clocks_out_of_order_keep_t_and_w),
         cmocka_unit_test(w_is_exact_beyond_the_table),
         cmocka_unit_test(a_repaired_job_gives_its_phantom_time_back),

@@ -1,13 +1,11 @@
 """BPF run time per I/O against biolatency, and what each tracer does to fio's IOPS."""
-import os
 import sys
 
-from bench.bpfcost import Work, check_ratio, compare, empty_probe, print_results
+from bench.bpfcost import SECONDS, Work, check_ratio, compare, empty_probe, print_results
 from lab.disks import Disk, fio, scratch_loop
 from lab.opstat import OPSTAT
 
 TARGET = 0.5
-SECONDS = float(os.environ.get("BENCH_SECONDS", 2))
 TRACEPOINTS = ("block_rq_issue", "block_rq_complete")
 
 
@@ -23,6 +21,7 @@ def main() -> int:
         results = compare({
             "opstat": [OPSTAT, "disk"],
             "biolatency -D": ["biolatency", "-D"],
+            "opstat --per-cpu": [OPSTAT, "disk", "--per-cpu"],
             "opstat, another disk": [OPSTAT, other.label],
             "two clock reads": empty_probe(*TRACEPOINTS, clock=True),
             "empty": empty_probe(*TRACEPOINTS),

@@ -5,7 +5,7 @@
     met = check_ratio(results, "opstat", "empty", at_most=5)
 
 Tracers take turns within each round, so that a change in the machine's speed touches all alike.
-BENCH_ROUNDS sets the number of rounds.
+BENCH_ROUNDS sets the number of rounds, and BENCH_SECONDS the length of a workload.
 """
 import contextlib
 import ctypes
@@ -18,23 +18,25 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Callable, Iterator, Mapping, NamedTuple, Sequence
 
+from bench.figures import ROUNDS, check, print_table, ratios, with_spread
 from lab.opstat import BUILD
 from lab.processes import background, wait_until
 
 NO_TRACER = "no tracer"
-ROUNDS = int(os.environ.get("BENCH_ROUNDS", 5))
+SECONDS = float(os.environ.get("BENCH_SECONDS", 1.5))
 BPF_STATS_RUN_TIME = 0
 QUIET_SECONDS = 0.3
 
 
 class Work(NamedTuple):
-    """What a workload returns if it times itself, to leave its start-up out of its rate."""
+    """A workload times itself, to leave its start-up out of its rate."""
     operations: float
     seconds: float
+    units: float = 0  # What the rate counts, if not the operations.
 
 
 Command = Sequence[object]
-Workload = Callable[[], "float | Work"]
+Workload = Callable[[], Work]
 
 
 @dataclass
@@ -117,15 +119,9 @@ def tracing(command: Command) -> Iterator[int]:
             raise RuntimeError(f"{command[0]} ended early: {messages.read()}")
 
 
-def run_workload(workload: Workload) -> Work:
-    started = time.monotonic()
-    work = workload()
-    return work if isinstance(work, Work) else Work(work, time.monotonic() - started)
-
-
 def measure_rate(workload: Workload, result: Result) -> None:
-    work = run_workload(workload)
-    result.rates.append(work.operations / work.seconds)
+    work = workload()
+    result.rates.append((work.units or work.operations) / work.seconds)
 
 
 def measure_run_time(pid: int, workload: Workload, result: Result) -> None:
@@ -133,7 +129,7 @@ def measure_run_time(pid: int, workload: Workload, result: Result) -> None:
     programs = programs_of(pid)
     ns_before, runs_before = run_totals(programs)
     with libbpf_descriptor("bpf_enable_stats", BPF_STATS_RUN_TIME):
-        operations = run_workload(workload).operations
+        operations = workload().operations
     ns, runs = run_totals(programs)
     if programs_of(pid) != programs or runs == runs_before:
         raise RuntimeError("the tracer was not attached throughout the workload")
@@ -145,7 +141,7 @@ def compare(tracers: Mapping[str, Command], workload: Workload,
             rounds: int = ROUNDS) -> dict[str, Result]:
     """Runs the workload once a round with no tracer, and twice under each tracer."""
     results = {name: Result() for name in (NO_TRACER, *tracers)}
-    run_workload(workload)  # The first run pays for cold caches.
+    workload()  # The first run pays for cold caches.
     for _ in range(rounds):
         measure_rate(workload, results[NO_TRACER])
         for name, command in tracers.items():
@@ -153,10 +149,6 @@ def compare(tracers: Mapping[str, Command], workload: Workload,
                 measure_run_time(pid, workload, results[name])
                 measure_rate(workload, results[name])
     return results
-
-
-def with_spread(values: Sequence[float], form: str) -> str:
-    return f"{statistics.median(values):{form}} ({min(values):{form}} to {max(values):{form}})"
 
 
 def rate_change(rates: Sequence[float], untraced: Sequence[float]) -> str:
@@ -175,18 +167,12 @@ def print_results(results: Mapping[str, Result], operation: str) -> None:
               with_spread([rate / 1000 for rate in result.rates], ".0f"),
               rate_change(result.rates, untraced))
              for name, result in results.items() if name != NO_TRACER]
-    widths = [max(map(len, column)) for column in zip(*rows)]
     print(f"Per {operation}: median of {len(untraced)} rounds (least to most)")
-    for row in rows:
-        print("  " + "  ".join(map(str.ljust, row, widths)).rstrip(), flush=True)
+    print_table(rows)
 
 
 def check_ratio(results: Mapping[str, Result], name: str, peer: str,
                 at_most: "float | None" = None) -> bool:
-    """Prints the ratio of BPF run times, taken round by round. False if it misses `at_most`."""
-    ratios = [ours / theirs for ours, theirs in
-              zip(results[name].ns_per_operation, results[peer].ns_per_operation)]
-    met = at_most is None or statistics.median(ratios) <= at_most
-    verdict = "" if at_most is None else f", target {at_most:g}: {'met' if met else 'MISSED'}"
-    print(f"  {name} / {peer}: {with_spread(ratios, '.2f')}{verdict}", flush=True)
-    return met
+    """Of the BPF run times."""
+    return check(f"{name} / {peer}",
+                 ratios(results[name].ns_per_operation, results[peer].ns_per_operation), at_most)

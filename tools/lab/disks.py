@@ -7,7 +7,7 @@ import subprocess
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Iterator
+from typing import Any, Iterator, Sequence
 
 from lab.opstat import WORKLOADS
 from lab.processes import PATIENCE, background, sh, wait_until
@@ -147,3 +147,15 @@ def slow_disk(servers: int, seconds: float, exponential: bool = False) -> Iterat
                 yield disk
         finally:
             sh("umount", "--lazy", file.name)
+
+
+@contextlib.contextmanager
+def busy(disks: Sequence[Disk], **options: object) -> Iterator[None]:
+    """One job of fio on each disk, for the length of the block."""
+    command = ["fio"] + [word for disk in disks
+                         for word in fio_command(disk, **{"runtime": 600, **options})[1:]]
+    before = [disk.diskstats() for disk in disks]
+    with background(*command, stdout=subprocess.DEVNULL):
+        wait_until(lambda: all(disk.diskstats() != counts
+                               for disk, counts in zip(disks, before)), "the load")
+        yield

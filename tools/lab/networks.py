@@ -16,7 +16,7 @@ from lab.processes import PATIENCE, sh
 CLONE_NEWNET = 0x40000000
 NEAR, FAR, NOBODY = "10.77.0.1", "10.77.0.2", "10.77.0.3"
 NEAR_MAC, FAR_MAC, NOBODY_MAC = (f"02:00:00:00:77:0{host}" for host in (1, 2, 3))
-SO_SNDBUFFORCE = 32
+SO_SNDBUFFORCE, SO_RCVBUFFORCE = 32, 33
 HEADERS = 42
 
 
@@ -101,10 +101,20 @@ class Link:
             for number in range(count):
                 sender.sendto(bytes(frame_bytes - HEADERS), (NOBODY, 9 + number % flows))
 
-    def flood(self, count: int, threads: int = 1, frame_bytes: int = 64) -> float:
+    def flood(self, count: int, threads: int = 1, frame_bytes: int = 64, to: str = NOBODY) -> float:
         """The same at full speed, `count` from each thread. Returns the seconds taken."""
         with self.near.entered():
-            return float(sh(WORKLOADS / "packets", NOBODY, threads, count, frame_bytes))
+            return float(sh(WORKLOADS / "packets", to, threads, count, frame_bytes))
+
+    def deliver(self, count: int) -> float:
+        """The same to a socket at the far end that reads them all."""
+        with self.far.entered(), socket.socket(type=socket.SOCK_DGRAM) as receiver:
+            receiver.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 1 << 29)
+            receiver.bind((FAR, 9))
+            seconds = self.flood(count, to=FAR)
+            for _ in range(count):
+                receiver.recv(1, socket.MSG_DONTWAIT)
+        return seconds
 
     def transfer(self, size: int) -> None:
         """Bulk TCP to the far end. The connection is gone when this returns."""

@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 class Event(NamedTuple):
     ns: int
-    action: str  # blkparse's letter: Q, I, D, R or C.
+    action: str  # blkparse's letter: Q, G, I, D, R or C.
     flags: str  # The kernel's RWBS.
     sector: int
     sectors: int
     cpu: int = 0
 
 
-CODES = {"Q": (1, 1 << 4), "I": (12, 1 << 4), "D": (7, 1 << 6), "R": (6, 1 << 5), "C": (8, 1 << 7)}
+CODES = {"Q": (1, 1 << 4), "G": (4, 1 << 4), "I": (12, 1 << 4), "D": (7, 1 << 6), "R": (6, 1 << 5),
+         "C": (8, 1 << 7)}
 TRACEPOINTS = {"Q": "bio_queue", "I": "rq_insert", "D": "rq_issue", "R": "rq_requeue",
                "C": "rq_complete"}
 CATEGORIES = {"R": 1, "W": 2, "F": 4, "S": 8, "D": 1 << 13}

@@ -5,8 +5,12 @@ RUN_TOOL = OPSTAT_BUILD=$(abspath $(BUILD)) PYTHONPATH=tools $(PYTHON) -m
 
 .PHONY: bench bench-programs
 
-# Other makefiles add what their benchmarks need built.
-bench-programs: all workloads
+BENCH_PROGRAMS := $(patsubst %.c,$(BUILD)/%,$(wildcard tools/bench/*.c))
+
+$(BENCH_PROGRAMS): %: %.o
+	$(call say,LINK) $(LINK) -o $@ $^ $(LIBRARY_LIBS)
+
+bench-programs: all workloads $(BENCH_PROGRAMS)
 
 bench:
 	@tools/install-packages build test bench

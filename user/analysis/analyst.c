@@ -87,6 +87,11 @@ int analyst_whole_run(struct analyst *analyst, struct analysis *analysis)
     return analyse(analyst, &analyst->run, analysis);
 }
 
+size_t analyst_absent(const struct analyst *analyst, const struct observation *latest)
+{
+    return analyst->run.station_count - latest->station_count;
+}
+
 void analyst_forget_absent(struct analyst *analyst, const struct observation *latest)
 {
     struct observation *run = &analyst->run;

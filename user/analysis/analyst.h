@@ -25,5 +25,7 @@ int analyst_add(struct analyst *analyst, const struct observation *observation,
                 struct analysis *analysis);
 /* Analyses everything added so far as one observation. */
 int analyst_whole_run(struct analyst *analyst, struct analysis *analysis);
+/* How many stations of the run `latest` lacks. */
+size_t analyst_absent(const struct analyst *analyst, const struct observation *latest);
 /* Drops from the run the stations that `latest` lacks, so that a long run stays bounded. */
 void analyst_forget_absent(struct analyst *analyst, const struct observation *latest);

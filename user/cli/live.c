@@ -1,4 +1,6 @@
 /* `opstat [STATION...]`: a live run, shown as it goes. */
+#include <unistd.h>
+
 #include "cli/measure.h"
 #include "cli/output.h"
 
@@ -17,6 +19,8 @@ static int open_display(struct sink *sink, const struct live *live, struct error
 {
     struct display *display = (struct display *)sink;
 
+    if (isatty(STDERR_FILENO))
+        tell_user("measuring; Ctrl-C ends");
     return presenter_open(&display->presenter, display->settings, live_selection(live),
                           live_provenance(live), error);
 }

@@ -4,13 +4,16 @@
 #include "cli/output.h"
 #include "view/table.h"
 
+/* Containers come and go with their interfaces, so an endless run cannot remember them all. */
+#define VANISHED_MAX 1000
+
 struct presenter {
     enum format format;
     struct view_options options;
     struct analyst *analyst;
     struct view *view;
     size_t shown;
-    bool jobs_are_counted;
+    bool jobs_are_counted, is_live;
 };
 
 int set_jobs(void *field, const char *text, struct error *error)
@@ -52,6 +55,7 @@ int presenter_open(struct presenter **opened, const struct presenter_settings *s
         .format = settings->output.format,
         .options = {out, settings->explain, output_has_colour(out), selection, provenance},
         .analyst = analyst_new(jobs),
+        .is_live = !settings->input,
         .jobs_are_counted = jobs->type == JOBS_COUNTED,
     };
     presenter->view = new_view[presenter->format](&presenter->options);
@@ -72,6 +76,10 @@ int presenter_show(struct presenter *presenter, const struct observation *observ
     if (analyst_add(presenter->analyst, observation, &analysis) ||
         presenter->view->show(presenter->view, &analysis))
         return fail_no_memory(error);
+    if (presenter->is_live && analyst_absent(presenter->analyst, observation) > VANISHED_MAX) {
+        tell_user("over %d stations have vanished: the summary leaves them out", VANISHED_MAX);
+        analyst_forget_absent(presenter->analyst, observation);
+    }
     return output_flush(presenter->options.out, error);
 }
 

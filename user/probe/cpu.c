@@ -88,15 +88,14 @@ static int resolve(struct selector *selector, struct notes *notes, struct error 
 
 static int load(struct cpu_probe *self, const struct live_options *options, struct error *error)
 {
-    uint32_t slot_bits = probe_slot_bits(options->max_jobs ? options->max_jobs : DEFAULT_TASKS);
     struct table_size size = {0};
 
     self->bpf = cpu_bpf__open();
     if (!self->bpf)
         return probe_failure(error, -errno, "open the CPU probe");
-    self->bpf->rodata->slot_bits = slot_bits;
     self->bpf->rodata->drop_one_in = options->drop_one_in;
-    if (bpf_map__set_max_entries(self->bpf->maps.slots, 1U << slot_bits) ||
+    if (probe_size_slots(self->bpf->obj, options, DEFAULT_TASKS, &self->bpf->rodata->slot_bits,
+                         error) ||
         bpf_map__set_max_entries(self->bpf->maps.cpus, self->cpu_count))
         return probe_failure(error, -errno, "size the CPU probe");
     for (uint32_t cpu = 0; cpu < self->cpu_count; cpu++)

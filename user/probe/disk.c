@@ -34,7 +34,7 @@ struct disk_probe {
     struct row_record *records;
     uint64_t uevents; /* How many the kernel had sent when the list was made. */
     uint64_t drains;
-    uint32_t parts;
+    bool per_cpu;
 };
 
 static bool is_wanted(const struct disk_probe *self, const struct disk *disk)
@@ -123,18 +123,15 @@ static int enter_disk(struct disk_probe *self, const struct disk *disk, bool bio
                       struct error *error)
 {
     struct station_table *table = self->probe.table;
-    union disk_key key = disk->key;
-    int result = 0;
+    const struct station_key *key = &disk->key.key;
+    int result;
 
-    for (; result >= 0 && key.part < self->parts; key.part++) {
-        if (!is_wanted(self, disk))
-            result = table_ignore(table, &key.key, error);
-        else if (!needs_row(self, disk))
-            result = table_unignore(table, &key.key, error);
-        else if ((result = table_add(table, &key.key, error)) >= 0 && key.part == 0 &&
-                 bios_were_off && counts_bios(disk))
-            self->records[result].missed = disk_read_counts(disk).completed;
-    }
+    if (!is_wanted(self, disk))
+        result = table_ignore(table, key, error);
+    else if (!needs_row(self, disk))
+        result = table_unignore(table, key, error);
+    else if ((result = table_add(table, key, error)) >= 0 && bios_were_off && counts_bios(disk))
+        self->records[result].missed = disk_read_counts(disk).completed;
     return result >= 0 || result == -ENOSPC ? 0 : result;
 }
 
@@ -195,7 +192,7 @@ static int prepare(struct probe *probe, struct error *error)
         if (!result)
             result = enter_disks(self, error);
     }
-    if (!result && any_job_is_present(probe->table))
+    if (!result && (self->per_cpu || any_job_is_present(probe->table)))
         result = probe_run(self->bpf->progs.sweep, NULL, 0, error);
     return result;
 }
@@ -282,8 +279,6 @@ static enum row_fate describe(struct probe *probe, uint32_t row, const struct st
     disk_identify(&record->disk, station);
     if (*record->disk.kernel_name && counts_bios(&record->disk))
         station->flags |= STATION_NO_WAIT;
-    if (self->parts > 1)
-        station->flags |= STATION_NO_LEVELS;
     station->totals[TOTAL_LOST_EVENTS] += record->missed;
     record->missed = 0;
     return is_there && (record->disk.has_medium || !station_is_idle(station) ||
@@ -312,46 +307,39 @@ static void close_probe(struct probe *probe)
     free(self);
 }
 
-static uint32_t parts_for_cpus(void)
-{
-    uint32_t parts = 2;
-
-    while ((int)parts < libbpf_num_possible_cpus() && parts < DISK_PARTS)
-        parts *= 2;
-    return parts;
-}
-
 static struct table_size choose_size(const struct disk_probe *self, uint64_t max_stations)
 {
     uint32_t present = 0, spare = SPARE_SHARDED_ROWS;
 
     for (size_t i = 0; i < self->list.count; i++)
         present += needs_row(self, &self->list.disks[i]);
-    for (size_t i = 0; self->parts == 1 && i < self->selection->count; i++)
+    for (size_t i = 0; i < self->selection->count; i++)
         if (!*self->selection->selectors[i].pattern ||
             selector_is_glob(&self->selection->selectors[i]))
             spare = SPARE_ROWS;
     return (struct table_size){
-        .rows = (max_stations ? max_stations : present + spare) * self->parts,
-        .sharded_rows = self->parts > 1 ? 0 : present + SPARE_SHARDED_ROWS,
+        .rows = max_stations ? max_stations : present + spare,
+        .sharded_rows = present + SPARE_SHARDED_ROWS,
+        .per_cpu = self->per_cpu,
     };
 }
 
 static int load(struct disk_probe *self, const struct live_options *options, struct error *error)
 {
     struct table_size size = choose_size(self, options->max_stations);
-    uint32_t bits = probe_slot_bits(options->max_jobs ? options->max_jobs : DEFAULT_JOBS);
+    int result;
 
     self->records = calloc(size.rows, sizeof(*self->records));
     if (!self->records)
         return fail_no_memory(error);
     self->bpf = disk_bpf__open();
-    if (!self->bpf || bpf_map__set_max_entries(self->bpf->maps.slots, 1U << bits))
+    if (!self->bpf)
         return probe_failure(error, -errno, "open the disk probe");
-    self->bpf->rodata->slot_bits = bits;
+    result = probe_size_slots(self->bpf->obj, options, DEFAULT_JOBS, &self->bpf->rodata->slot_bits,
+                              error);
     self->bpf->rodata->drop_one_in = options->drop_one_in;
-    self->bpf->rodata->part_mask = self->parts - 1;
-    return table_load(&self->probe.table, self->bpf->skeleton, size, error);
+    self->bpf->rodata->per_cpu = self->per_cpu;
+    return result ? result : table_load(&self->probe.table, self->bpf->skeleton, size, error);
 }
 
 static int open_probe(struct probe **opened, const struct live_options *options,
@@ -363,7 +351,7 @@ static int open_probe(struct probe **opened, const struct live_options *options,
     if (!self)
         return fail_no_memory(error);
     self->selection = options->selection;
-    self->parts = options->per_cpu ? parts_for_cpus() : 1;
+    self->per_cpu = options->per_cpu;
     take_uevents(self);
     result = disks_scan(&self->list, error);
     if (!result)

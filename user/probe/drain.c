@@ -17,6 +17,19 @@ void row_cut(struct station_row *row, struct cut *cut)
     cut->closing = __atomic_fetch_xor(&row->word, WORD_EPOCH, __ATOMIC_SEQ_CST);
 }
 
+void row_cut_per_cpu(const struct station_row *row, struct bank *banks, struct cut *cut)
+{
+    uint64_t word = 0, events = 0;
+
+    for (uint32_t shard = 0; shard < row_shard_count(row); shard++) {
+        word = __atomic_fetch_xor(&banks[2 * shard].word, WORD_EPOCH, __ATOMIC_SEQ_CST);
+        events += word & ~WORD_EPOCH;
+    }
+    cut->opening = cut->closing;
+    cut->closing = events | (word & WORD_EPOCH);
+    cut->is_per_cpu = true;
+}
+
 static uint64_t events_begun(const struct cut *cut)
 {
     uint64_t count_mask = ~(WORD_EVENT - 1);
@@ -94,8 +107,8 @@ static int move_totals(struct station *station, struct bank *bank)
     return result;
 }
 
-int row_collect(struct station_row *row, struct bank *banks, const struct cut *cut,
-                struct window window, struct station *station)
+int row_collect(struct station_row *row, struct bank *banks, struct cut *cut, struct window window,
+                struct station *station)
 {
     uint32_t count = row_shard_count(row);
     struct edge_sums sums;
@@ -106,7 +119,7 @@ int row_collect(struct station_row *row, struct bank *banks, const struct cut *c
     station_clear(station);
     station->n_start = station->n_max = WORD_LEVEL(cut->opening);
     station->n_end = WORD_LEVEL(cut->closing);
-    if (!cut_has_events(cut))
+    if (!cut_has_events(cut) && !cut->is_per_cpu)
         return levels_of_still_station(station, window);
     banks += cut->closing & WORD_EPOCH;
     result = wait_for_events(banks, count, events_begun(cut), &missing);
@@ -121,5 +134,10 @@ int row_collect(struct station_row *row, struct bank *banks, const struct cut *c
     station->totals[TOTAL_LOST_EVENTS] += missing;
     if (station->totals[TOTAL_LOST_EVENTS])
         station->flags |= STATION_APPROXIMATE;
-    return result ? result : levels_from_edges(station, &sums, window);
+    if (result)
+        return result;
+    if (!cut->is_per_cpu)
+        return levels_from_edges(station, &sums, window);
+    sums_without_levels(station, &sums, window, &cut->present);
+    return 0;
 }

@@ -11,10 +11,14 @@ struct window {
 /* A row's word as the last two cuts found it. Zeroed memory suits a zeroed row. */
 struct cut {
     uint64_t opening, closing;
+    bool is_per_cpu;
+    int64_t present; /* Only then: all arrivals less all departures. */
 };
 
 /* Sends later events to the other banks. Collect before cutting again. */
 void row_cut(struct station_row *row, struct cut *cut);
+/* The same where each group of CPUs has its own word. */
+void row_cut_per_cpu(const struct station_row *row, struct bank *banks, struct cut *cut);
 /* If not, row_collect() does not look at the banks. */
 bool cut_has_events(const struct cut *cut);
 
@@ -22,8 +26,8 @@ bool cut_has_events(const struct cut *cut);
  * Waits for the events begun before the cut, replaces the counts of `station` with them, and clears
  * their banks. `banks` are the row's own, from its first_bank on. Returns 0, -ENOMEM or -ETIMEDOUT.
  */
-int row_collect(struct station_row *row, struct bank *banks, const struct cut *cut,
-                struct window window, struct station *station);
+int row_collect(struct station_row *row, struct bank *banks, struct cut *cut, struct window window,
+                struct station *station);
 
 /* A row has two banks for each shard, one for each epoch. */
 static inline uint32_t row_shard_count(const struct station_row *row)

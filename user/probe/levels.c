@@ -181,3 +181,30 @@ int levels_of_still_station(struct station *station, struct window window)
 {
     return station_add_time(station, station->n_end, window.end_ns - window.start_ns);
 }
+
+/*
+ * The CPUs' words are cut one after another, so a departure can fall before the cut and its arrival
+ * after it. That arrival is then counted an interval early.
+ */
+void sums_without_levels(struct station *station, const struct edge_sums *sums,
+                         struct window window, int64_t *present)
+{
+    int64_t before = *present;
+    int64_t after = before + (int32_t)(sums->edges[0].arrivals - sums->edges[0].departures);
+    int64_t job_ns =
+        (int64_t)(sums->edges[0].time_above + after * window.end_ns - before * window.start_ns) -
+        phantom_time(station, sums);
+
+    *present = after;
+    station->flags |= STATION_NO_LEVELS;
+    station->n_start = before > 0 ? before : 0;
+    station->n_end = after > 0 ? after : 0;
+    station->beyond = (struct level){
+        .arrivals = sums->edges[0].departures + station->n_end - station->n_start,
+        .completions = sums->edges[0].departures,
+        .time_ns = window.end_ns - window.start_ns,
+        .timed = sums->edges[0].timed,
+        .residence_ns = sums->edges[0].residence_ns,
+    };
+    station->beyond_job_ns = job_ns > 0 ? job_ns : 0;
+}

@@ -14,3 +14,6 @@ struct edge_sums {
 /* Both take a cleared station whose n_start, n_end and totals are set. They return 0 or -ENOMEM. */
 int levels_from_edges(struct station *station, const struct edge_sums *sums, struct window window);
 int levels_of_still_station(struct station *station, struct window window);
+/* For events that all crossed edge 0. `present` carries n from one interval to the next. */
+void sums_without_levels(struct station *station, const struct edge_sums *sums,
+                         struct window window, int64_t *present);

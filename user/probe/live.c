@@ -163,7 +163,7 @@ int live_open(struct live **opened, const struct live_options *options, struct n
     return result;
 }
 
-/* Two rows can be one station: a device and its successor, or the parts of a per-CPU count. */
+/* Two rows can be one station: a device and its successor. */
 static int add_station(struct observation *observation, struct station *counted)
 {
     size_t before = observation->station_count;
@@ -172,8 +172,6 @@ static int add_station(struct observation *observation, struct station *counted)
 
     if (!station)
         return -ENOMEM;
-    if (counted->flags & STATION_NO_LEVELS)
-        station_fold_levels(counted, 0);
     if (observation->station_count == before)
         return station_overlay(station, counted);
     spare = *station;

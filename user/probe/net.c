@@ -361,7 +361,6 @@ static enum row_fate describe(struct probe *probe, uint32_t row, const struct st
 /* The programs for backlogs run for every packet received, so they load only if wanted. */
 static int load(struct net_probe *self, const struct live_options *options, struct error *error)
 {
-    uint32_t slot_bits = probe_slot_bits(options->max_jobs ? options->max_jobs : DEFAULT_PACKETS);
     uint32_t backlogs = count_selected_backlogs(self->selection);
     uint32_t queues = count_selected_queues(self->selection, &self->now);
     struct stat namespace = {0};
@@ -374,16 +373,17 @@ static int load(struct net_probe *self, const struct live_options *options, stru
     self->bpf = net_bpf__open();
     if (!self->bpf)
         return probe_failure(error, -errno, "open the network probe");
-    self->bpf->rodata->slot_bits = slot_bits;
     self->bpf->rodata->drop_one_in = options->drop_one_in;
     self->bpf->rodata->namespace_inode = namespace.st_ino;
-    if (bpf_map__set_max_entries(self->bpf->maps.slots, 1U << slot_bits) ||
+    if (probe_size_slots(self->bpf->obj, options, DEFAULT_PACKETS, &self->bpf->rodata->slot_bits,
+                         error) ||
         bpf_map__set_max_entries(self->bpf->maps.queues, self->row_count) ||
         bpf_program__set_autoload(self->bpf->progs.on_backlog, backlogs) ||
         bpf_program__set_autoload(self->bpf->progs.on_receive, backlogs))
         return probe_failure(error, -errno, "size the network probe");
     return table_load(&self->probe.table, self->bpf->skeleton,
-                      (struct table_size){self->row_count, SHARDED_ROWS}, error);
+                      (struct table_size){.rows = self->row_count, .sharded_rows = SHARDED_ROWS},
+                      error);
 }
 
 static int add_stations(struct net_probe *self, struct error *error)

@@ -64,12 +64,19 @@ int probe_iterate(const struct bpf_link *link, struct error *error)
     return (int)length;
 }
 
-uint32_t probe_slot_bits(uint64_t jobs)
+int probe_size_slots(struct bpf_object *object, const struct live_options *options,
+                     uint64_t default_jobs, __u32 *slot_bits, struct error *error)
 {
+    uint64_t jobs = options->max_jobs ? options->max_jobs : default_jobs;
     uint32_t bits = 1;
 
     /* At most half full, a search ends within a few tries. */
     while (bits < SLOT_BITS_MAX && 1ULL << (bits - 1) < jobs)
         bits++;
-    return bits;
+    *slot_bits = bits;
+    if (bpf_map__set_max_entries(bpf_object__find_map_by_name(object, "slots"), 1U << bits) ||
+        bpf_map__set_max_entries(bpf_object__find_map_by_name(object, "used_slots"),
+                                 ((1U << bits) + SLOTS_PER_GROUP - 1) / SLOTS_PER_GROUP))
+        return probe_failure(error, -errno, "size the table of jobs");
+    return 0;
 }

@@ -63,5 +63,6 @@ int probe_failure(struct error *error, int code, const char *step);
 int probe_run(const struct bpf_program *program, void *context, size_t size, struct error *error);
 /* Runs an attached iterator, which writes nothing, over all its objects. */
 int probe_iterate(const struct bpf_link *link, struct error *error);
-/* The log2 of the size of a bpf/slots.h table that holds `jobs` at once, up to a limit of 2^24. */
-uint32_t probe_slot_bits(uint64_t jobs);
+/* Before loading: sizes the table of bpf/slots.h for the most jobs present at once. */
+int probe_size_slots(struct bpf_object *object, const struct live_options *options,
+                     uint64_t default_jobs, __u32 *slot_bits, struct error *error);

@@ -54,21 +54,21 @@ static int choose_stations(struct procs *procs, const struct live_options *optio
 
 static int load(struct procs *procs, const struct live_options *options, struct error *error)
 {
-    uint32_t bits = probe_slot_bits(options->max_jobs ? options->max_jobs : DEFAULT_PROCESSES);
     uint32_t rows = procs->cgroups.count + procs->follows_command;
     struct procs_bpf *bpf = procs->bpf;
-    int result = bpf_map__set_max_entries(bpf->maps.slots, 1U << bits);
+    int result =
+        probe_size_slots(bpf->obj, options, DEFAULT_PROCESSES, &bpf->rodata->slot_bits, error);
 
     if (result)
-        return probe_failure(error, result, "size the table of processes");
+        return result;
     bpf->rodata->drop_one_in = (uint32_t)options->drop_one_in;
-    bpf->rodata->slot_bits = bits;
     bpf->rodata->row_count = rows;
     if (procs->follows_command) {
         bpf->rodata->command_row = procs->cgroups.count;
         bpf->rodata->ancestor_id = options->ancestor;
     }
-    result = table_load(&procs->probe.table, bpf->skeleton, (struct table_size){rows, rows}, error);
+    result = table_load(&procs->probe.table, bpf->skeleton,
+                        (struct table_size){.rows = rows, .sharded_rows = rows}, error);
     for (uint32_t row = 0; result >= 0 && row < rows; row++)
         result = table_add(procs->probe.table, &(struct station_key){{row}}, error);
     return result < 0 ? result : 0;

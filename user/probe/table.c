@@ -36,6 +36,7 @@ struct station_table {
     struct station_row *rows;
     struct probe_state *state;
     uint64_t homeless_taken;
+    bool per_cpu;
     uint32_t row_count;
     struct row_record records[];
 };
@@ -143,6 +144,7 @@ int table_load(struct station_table **loaded, struct bpf_object_skeleton *skelet
     if (!table)
         return fail_no_memory(error);
     table->object = object;
+    table->per_cpu = size.per_cpu;
     table->row_count = size.rows;
     result = lay_out_rows(table, size.sharded_rows, shards, error);
     if (result)
@@ -237,14 +239,28 @@ uint64_t table_cut_ns(const struct station_table *table, uint32_t row)
     return table->rows[row].interval_start_ns;
 }
 
+static int map_banks(struct station_table *table, uint32_t index)
+{
+    struct row_record *record = &table->records[index];
+    const struct station_row *row = &table->rows[index];
+
+    if (!record->banks)
+        record->banks =
+            map_part(&record->mapping, table->banks_fd, row->first_bank * sizeof(struct bank),
+                     2 * row_shard_count(row) * sizeof(struct bank));
+    return record->banks ? 0 : -errno;
+}
+
 void table_cut(struct station_table *table)
 {
     for (uint32_t row = 0; row < table->row_count; row++) {
         struct row_record *record = &table->records[row];
 
         record->was_cut = table_key(table, row) != NULL;
-        if (record->was_cut)
+        if (record->was_cut && !table->per_cpu)
             row_cut(&table->rows[row], &record->cut);
+        else if (record->was_cut && map_banks(table, row) == 0)
+            row_cut_per_cpu(&table->rows[row], record->banks, &record->cut);
     }
 }
 
@@ -257,17 +273,12 @@ int table_collect(struct station_table *table, uint32_t index, struct window win
                   struct station *station, struct error *error)
 {
     struct row_record *record = &table->records[index];
-    struct station_row *row = &table->rows[index];
     int result;
 
-    if (!record->banks && cut_has_events(&record->cut)) {
-        record->banks =
-            map_part(&record->mapping, table->banks_fd, row->first_bank * sizeof(struct bank),
-                     2 * row_shard_count(row) * sizeof(struct bank));
-        if (!record->banks)
-            return probe_failure(error, -errno, "map a station's counters");
-    }
-    result = row_collect(row, record->banks, &record->cut, window, station);
+    /* Without the banks, a row that counts per CPU was not cut. */
+    if (table->per_cpu ? !record->banks : cut_has_events(&record->cut) && map_banks(table, index))
+        return probe_failure(error, -ENOMEM, "map a station's counters");
+    result = row_collect(&table->rows[index], record->banks, &record->cut, window, station);
     if (result == -ETIMEDOUT)
         return fail(error, result, "a probe began an event and never finished it");
     return result ? fail_no_memory(error) : 0;

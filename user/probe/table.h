@@ -10,6 +10,7 @@ struct table_size {
     uint32_t rows;
     /* The first rows handed out get a bank for each group of CPUs; the others a single one. */
     uint32_t sharded_rows;
+    bool per_cpu; /* As the probe was told. */
 };
 
 struct station_table;

@@ -65,21 +65,20 @@ static int choose_ports(struct tcp *tcp, const struct selection *selection, stru
 
 static int load(struct tcp *tcp, const struct live_options *options, struct error *error)
 {
-    uint32_t bits = probe_slot_bits(options->max_jobs ? options->max_jobs : DEFAULT_CONNECTIONS);
     uint32_t rows = 2 * tcp->port_count;
-    struct stat namespace;
+    struct stat space;
     int result;
 
-    if (stat("/proc/thread-self/ns/net", &namespace))
+    if (stat("/proc/thread-self/ns/net", &space))
         return fail(error, -ENOTSUP, "cannot tell which network namespace this is: mount /proc");
-    tcp->bpf->rodata->network_namespace = (uint32_t) namespace.st_ino;
+    tcp->bpf->rodata->network_namespace = (uint32_t)space.st_ino;
     tcp->bpf->rodata->drop_one_in = (uint32_t)options->drop_one_in;
-    tcp->bpf->rodata->slot_bits = bits;
-    result = bpf_map__set_max_entries(tcp->bpf->maps.slots, 1U << bits);
+    result = probe_size_slots(tcp->bpf->obj, options, DEFAULT_CONNECTIONS,
+                              &tcp->bpf->rodata->slot_bits, error);
     if (result)
-        return probe_failure(error, result, "size the table of connections");
-    result =
-        table_load(&tcp->probe.table, tcp->bpf->skeleton, (struct table_size){rows, rows}, error);
+        return result;
+    result = table_load(&tcp->probe.table, tcp->bpf->skeleton,
+                        (struct table_size){.rows = rows, .sharded_rows = rows}, error);
     for (uint32_t row = 0; result >= 0 && row < rows; row++)
         result = table_add(tcp->probe.table, &(struct station_key){{row}}, error);
     return result < 0 ? result : 0;

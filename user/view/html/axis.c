@@ -49,9 +49,11 @@ static struct multiple unit_for(enum unit unit, double size)
 
 static struct multiple prefix_for(double size)
 {
-    static const struct multiple prefixes[] = {{1, ""}, {1e3, "k"}, {1e6, "M"}, {1e9, "G"}};
+    static const struct multiple prefixes[] = {{1e-6, "µ"}, {1e-3, "m"}, {1, ""},
+                                               {1e3, "k"},  {1e6, "M"},  {1e9, "G"}};
 
-    return largest_within(prefixes, ARRAY_LENGTH(prefixes), size);
+    /* Down to a hundredth, decimals read more easily than a prefix. */
+    return largest_within(prefixes, ARRAY_LENGTH(prefixes), size >= 0.01 ? fmax(size, 1) : size);
 }
 
 /* 1, 2 or 5 times a power of ten. */

@@ -1,0 +1,31 @@
+"""Writes one small valid input of each format into the folder that is named."""
+import contextlib
+import gzip
+import json
+import sqlite3
+import sys
+from pathlib import Path
+
+from lab.traces import Event, blkparse_line, blktrace_record, ftrace_line, perf_line
+
+RECORDING = Path(__file__).parents[1] / "data/version1.opstat"
+EVENTS = [Event(1000 * step, action, flags, 8 * (step % 2), 8) for step, (action, flags) in
+          enumerate(zip("QQIIDDRCDCCC", ["R", "FWS"] * 6))]
+CSV = "Title\narrival;start;Latency (ms);station\n1,5;1,6;1.200,5;a\n2;2;7;\"b\"\n"
+MODEL = {"format": 1, "classes": [{"name": "a", "users": 3, "think_time": "1s"},
+                                  {"name": "b", "arrival_rate": 0.5}],
+         "stations": [{"name": "x", "demand": {"a": 0.1, "b": 0.2}, "servers": 2, "variability": 2},
+                      {"name": "y", "service_time": 0.1, "visits": 2, "rates": [1, 1.5]}]}
+
+if __name__ == "__main__":
+    with contextlib.closing(sqlite3.connect(f"file:{RECORDING}?immutable=1", uri=True)) as database:
+        (counts,) = database.execute("SELECT counts FROM intervals").fetchone()
+    seeds = [RECORDING.read_bytes(), counts, CSV.encode(), CSV.encode("utf-16"),
+             gzip.compress(CSV.encode()), json.dumps(MODEL).encode(),
+             b"arrival,completion\n2026-12-21T09:00:00Z,2026-12-21 10:00:01.5+01:00\n",
+             b"N=25 Z=15s U.a=35% S.a=40ms V.a=7 M=2GiB",
+             *(b"".join(blktrace_record(event, 1, order) for event in EVENTS) for order in "<>"),
+             *("".join(map(line, EVENTS)).encode() for line in (blkparse_line, perf_line, ftrace_line))]
+    Path(sys.argv[1]).mkdir(parents=True, exist_ok=True)
+    for number, seed in enumerate(seeds):
+        Path(sys.argv[1], f"seed{number}").write_bytes(seed)

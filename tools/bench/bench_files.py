@@ -1,0 +1,95 @@
+"""A day's recording, and a blktrace file against blkparse and btt."""
+import contextlib
+import os
+import random
+import sqlite3
+import struct
+import subprocess
+import sys
+import tempfile
+import time
+import zlib
+from pathlib import Path
+
+from bench.figures import ROUNDS, check, ratios
+from lab.disks import busy, scratch_loop
+from lab.opstat import OPSTAT
+from lab.processes import sh
+from lab.traces import Event, blktrace_record
+
+DAY = 86_400
+
+
+def timed(*command: object, folder: Path) -> tuple[float, float]:
+    """Its seconds, and its peak memory in MiB."""
+    started = time.monotonic()
+    done = subprocess.run(["time", "-f", "%M", *map(str, command)], cwd=folder, check=True,
+                          stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    return time.monotonic() - started, int(done.stderr.split()[-1]) / 1024
+
+
+def record_sample(path: Path) -> None:
+    with contextlib.ExitStack() as stack:
+        disks = [stack.enter_context(scratch_loop(16)) for _ in range(16)]
+        stack.enter_context(busy(disks, rw="randrw", iodepth=16))
+        sh(OPSTAT, "record", path, *(disk.label for disk in disks), 1, 10)
+
+
+def stretch(sample: Path, path: Path, intervals: int) -> None:
+    """Repeats the sample's intervals. The format shares nothing between them, so sizes are true."""
+    path.write_bytes(sample.read_bytes())
+    with contextlib.closing(sqlite3.connect(path)) as database, database:
+        rows = database.execute("SELECT start_ns, duration_ns, counts FROM intervals").fetchall()
+        database.execute("DELETE FROM intervals")
+        start = rows[0][0]
+        for index in range(intervals):
+            _, duration, counts = rows[index % len(rows)]
+            checksum = zlib.crc32(struct.pack("<3q", start, duration, 0) + counts)
+            database.execute("INSERT INTO intervals VALUES (NULL, 1, ?, ?, 0, ?, ?)",
+                             (start, duration, checksum, counts))
+            start += duration
+
+
+def measure_recordings(folder: Path) -> bool:
+    print("Recordings: 16 disks under fio at depth 16, at 1 s, repeated to fill a day")
+    record_sample(folder / "sample")
+    stretch(folder / "sample", folder / "day", DAY)
+    stretch(folder / "sample", folder / "tenth", DAY // 10)
+    rounds = [[timed(OPSTAT, "report", *words, folder=folder) for words in (
+        ["day"], ["tenth"], ["day", "--from", "+12h", "--to", "+730m"])] for _ in range(ROUNDS)]
+    day, tenth, part = ([each[index][0] for each in rounds] for index in range(3))
+    return all([
+        check("MB for the day", [os.path.getsize(folder / "day") / 1e6], 500, ".0f"),
+        check("s to report it", day, at_most=10),
+        check("10 minutes of it over the day", ratios(part, day), 0.05, ".3f"),
+        check("the day over a tenth, time", ratios(day, tenth), at_most=12),
+        check("the day over a tenth, memory", [each[0][1] / each[1][1] for each in rounds], 1.2),
+    ])
+
+
+def write_trace(path: Path, requests: int) -> None:
+    draw, events = random.Random(1), []
+    for index in range(requests):
+        now, sector = index * 10_000, draw.randrange(1 << 24) * 8
+        events += [Event(now + delay, action, "R", sector, 8) for action, delay in
+                   [("Q", 0), ("G", 100), ("I", 200), ("D", 900), ("C", draw.randint(1000, 300_000))]]
+    path.write_bytes(b"".join(blktrace_record(event, sequence)
+                              for sequence, event in enumerate(sorted(events), 1)))
+
+
+def measure_traces(folder: Path) -> bool:
+    print("Traces: a blktrace file of 500,000 requests, five events each")
+    write_trace(folder / "large.blktrace.0", 500_000)
+    write_trace(folder / "small.blktrace.0", 50_000)
+    rounds = [[timed(*command, folder=folder)[0] for command in (
+        [OPSTAT, "report", "large"], [OPSTAT, "report", "small"],
+        ["sh", "-c", "blkparse -i large -O -d merged && btt -i merged"])] for _ in range(ROUNDS)]
+    large, small, peer = ([each[index] for each in rounds] for index in range(3))
+    return all([check("s, opstat", large), check("s, blkparse and btt", peer),
+                check("opstat over those", ratios(large, peer), at_most=1),
+                check("over a tenth of the input", ratios(large, small), at_most=12)])
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory(dir="/dev/shm", prefix="opstat-") as scratch:
+        sys.exit(0 if measure_recordings(Path(scratch)) & measure_traces(Path(scratch)) else 1)

@@ -1,0 +1,24 @@
+# A demonstration, and the long runs behind the manual's tables.
+
+.PHONY: run check-programs accuracy validate soak
+
+run:
+	@tools/install-packages build run
+	@$(MAKE) --no-print-directory -j$$(nproc) all
+	@$(RUN_TOOL) demo
+
+check-programs:
+	@tools/install-packages build run test bench vm
+	@$(MAKE) --no-print-directory -j$$(nproc) all workloads
+
+accuracy: check-programs
+	@$(RUN_TOOL) checks.accuracy
+
+validate: check-programs
+	@status=0; $(RUN_TOOL) checks.prediction || status=1; $(RUN_TOOL) checks.capacity || status=1; \
+		tools/vm/run 6.12 env $(RUN_TOOL) checks.capacity || status=1; exit $$status
+
+soak: check-programs
+	@$(RUN_TOOL) checks.soak
+	@$(MAKE) --no-print-directory test-vm \
+		PYTEST_ARGS='tests/vm/test_endurance.py tests/vm/test_disk_drivers.py'
