@@ -79,7 +79,8 @@ struct opstat_job {
  * Reports that a job arrived at the queue of this name, and fills `job`. The first call makes the
  * program the handle's source. Any clock will do, but a queue's times must not run backwards.
  */
-int opstat_arrive(struct opstat *opstat, const char *queue, int64_t now_ns, struct opstat_job *job);
+int opstat_arrive(struct opstat *opstat, const char *queue_name, int64_t now_ns,
+                  struct opstat_job *job);
 
 /* Reports that the job left, having waited `wait_ns` for service: negative if that is unknown. */
 int opstat_complete(struct opstat *opstat, struct opstat_job *job, int64_t now_ns, int64_t wait_ns);
@@ -91,7 +92,7 @@ int opstat_cut(struct opstat *opstat, int64_t now_ns);
  * Solves a model, given as the JSON text of a model file, and makes that the result. `method` is
  * "mva", "convolution", "schweitzer", "linearizer", or "auto" or NULL. It needs no source.
  */
-int opstat_solve(struct opstat *opstat, const char *model, const char *method);
+int opstat_solve(struct opstat *opstat, const char *json, const char *method);
 
 /*
  * These read the result. A path joins JSON's names with dots. An item of a list is given by its

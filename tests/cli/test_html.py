@@ -27,10 +27,12 @@ MISPLACED_LABELS = """[...document.querySelectorAll('[open] figure>svg, #system 
 
 # What a mark spans, read off the chart's own y axis as a reader would.
 READ_OFF = """(() => {
-    const svg = document.querySelector('svg[aria-label="%s"]'), box = svg.querySelector('%s').getBBox();
+    const svg = document.querySelector('svg[aria-label="%s"]');
+    const box = svg.querySelector('%s').getBBox();
     const ticks = [...svg.querySelectorAll('.y text')], [a, b] = [ticks[0], ticks.at(-1)];
     const y = tick => tick.getAttribute('y') - 7;
-    const value = at => +a.textContent + (at - y(a)) / (y(b) - y(a)) * (b.textContent - a.textContent);
+    const value = at =>
+        +a.textContent + (at - y(a)) / (y(b) - y(a)) * (b.textContent - a.textContent);
     return [value(box.y + box.height), value(box.y)];
 })()"""
 

@@ -23,7 +23,8 @@ def saved(tmp_path):
 @pytest.fixture
 def simulated(tmp_path):
     def simulate(name, *options):
-        assert run("simulate", "--jobs", 40000, "--output", tmp_path / name, *options).returncode == 0
+        assert run("simulate", "--jobs", 40000, "--output", tmp_path / name,
+                   *options).returncode == 0
         return tmp_path / name
     return simulate
 

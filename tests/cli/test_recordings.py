@@ -95,10 +95,10 @@ def test_version_1_opens_whole(copy):
             assert (figures["n_start"], figures["n_end"], figures["lost_events"]) == (
                 n_start, n_end, totals[2])
             assert figures["arrivals"] == sum(level[0] for level in levels)
-            assert figures["kind"] == "net" or [(each["n"], each["arrivals"], each["completions"], round(each["seconds"] * 1e9))
-                    for each in figures["levels"] if each["arrivals"] or each["completions"]] == [
-                (n, level[0], level[1], level[3]) for n, level in enumerate(levels)
-                if level[0] or level[1]]
+            for shown in figures["levels"]:
+                arrivals, completions, _, time_ns, _ = levels[shown["n"]]
+                assert (shown["arrivals"], shown["completions"], round(shown["seconds"] * 1e9)) == (
+                    arrivals, completions, time_ns)
 
 
 def test_version_1_keeps_what_its_load_did():

@@ -84,7 +84,8 @@ def test_every_method_against_all_states(seed):
     model = random_network(seed)
     users = [each["users"] for each in model["classes"]]
     total, truth = enumerate_states(model, users)
-    throughputs = [enumerate_states(model, [n - (c == fewer) for c, n in enumerate(users)])[0] / total
+    throughputs = [enumerate_states(model,
+                                    [n - (c == fewer) for c, n in enumerate(users)])[0] / total
                    for fewer in range(len(users))]
     for method, tolerance in [("mva", 1e-9), ("convolution", 1e-9), ("linearizer", 0.05),
                               ("schweitzer", 0.15)]:
@@ -108,7 +109,8 @@ def repairmen_queue(users, think, service, servers):
 
 
 @pytest.mark.parametrize("method", ["mva", "convolution"])
-@pytest.mark.parametrize("users, think", [(100_000, 1000), (100_000, 1562), (100_000, 3000), (300, 2)])
+@pytest.mark.parametrize("users, think",
+                         [(100_000, 1000), (100_000, 1562), (100_000, 3000), (300, 2)])
 def test_64_servers_stay_right_at_any_size(method, users, think):
     model = {"users": users, "think_time": think, "stations": stations([1], servers=[64])}
     assert queues(solve(model, "--method", method)) == pytest.approx(

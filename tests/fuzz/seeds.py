@@ -25,7 +25,8 @@ if __name__ == "__main__":
              b"arrival,completion\n2026-12-21T09:00:00Z,2026-12-21 10:00:01.5+01:00\n",
              b"N=25 Z=15s U.a=35% S.a=40ms V.a=7 M=2GiB",
              *(b"".join(blktrace_record(event, 1, order) for event in EVENTS) for order in "<>"),
-             *("".join(map(line, EVENTS)).encode() for line in (blkparse_line, perf_line, ftrace_line))]
+             *("".join(map(line, EVENTS)).encode()
+               for line in (blkparse_line, perf_line, ftrace_line))]
     Path(sys.argv[1]).mkdir(parents=True, exist_ok=True)
     for number, seed in enumerate(seeds):
         Path(sys.argv[1], f"seed{number}").write_bytes(seed)

@@ -57,7 +57,8 @@ def assert_measures(program):
     if os.geteuid():
         pytest.skip("loading BPF programs and making scratch devices needs root")
     with scratch_loop() as disk:
-        output = sh("env", "-i", "-C", "/", "PATH=/nowhere", program, disk.label, "--format", "json",
+        output = sh("env", "-i", "-C", "/", "PATH=/nowhere", program, disk.label, "--format",
+                    "json",
                     "--", "/bin/dd", f"if={disk.path}", "of=/dev/null", "bs=4k", "count=200",
                     "iflag=direct")
     seen = station(json.loads(output), disk.label)
@@ -135,7 +136,8 @@ def test_the_library_exports_what_its_script_and_header_name(unpacked):
     (library,) = unpacked.glob("usr/lib/*/libopstat.so.1")
     script = set(re.findall(r"opstat_\w+", (ROOT / "user/api/libopstat.map").read_text()))
     assert script == set(re.findall(r"(opstat_\w+)\(", (ROOT / "include/opstat.h").read_text()))
-    assert script == set(re.findall(r" [A-Z] (\w+)@@OPSTAT_", sh("nm", "-D", "--defined-only", library)))
+    assert script == set(re.findall(r" [A-Z] (\w+)@@OPSTAT_",
+                                    sh("nm", "-D", "--defined-only", library)))
     assert len(sh("nm", "-D", "--defined-only", library).splitlines()) == len(script) + 1
     assert script == set(re.findall(r" [A-Z] (\S+)", sh(
         "nm", "-g", "--defined-only", library.with_name("libopstat.a"))))

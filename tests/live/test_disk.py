@@ -1,14 +1,14 @@
 """Disks under fio on scratch devices, against diskstats and fio's own figures."""
 import contextlib
-import subprocess
+import time
 
 import pytest
 
-from lab.disks import (fio, fio_command, freezable_loop, hung_writes, mounted, new_loop_number,
-                       scratch_loop, slow_disk)
+from lab.disks import (busy, fio, fio_command, freezable_loop, hung_writes, mounted,
+                       new_loop_number, poisson, scratch_loop, slow_disk)
 from lab.intervals import await_interval, catch_up
 from lab.opstat import run, run_json, series, station, total, watch
-from lab.processes import IN_VM, background, sh, wait_until
+from lab.processes import IN_VM, sh
 from lab.reconcile import account
 
 INTERVAL = 0.25 if IN_VM else 0.05
@@ -53,9 +53,9 @@ def test_littles_law_agrees_with_the_timestamps(loop):
 
 def test_a_device_of_known_speed_and_parallelism_reads_true():
     """Four servers of 4 ms, at 70% of their capacity."""
-    with slow_disk(4, 0.004) as disk:
-        (observation,) = run_json(disk.label, "--", *fio_command(
-            disk, iodepth=64, rate_iops=700, rate_process="poisson", runtime=4, output="/dev/null"))
+    with slow_disk(4, 0.004) as disk, busy([disk], **poisson(700)):
+        time.sleep(1)
+        (observation,) = run_json(disk.label, 4, 1)
     figures = station(observation, disk.label)
     assert figures["levels"][0]["response_time"] == pytest.approx(0.004, rel=0.1)
     assert figures["load"] < 0.8 * figures["utilization"]
@@ -214,8 +214,7 @@ def test_names_resolve_to_the_disk(loop, tmp_path):
 
 
 def test_the_table_fits_100_columns_and_explains(loop):
-    with background(*fio_command(loop, iodepth=4, runtime=30), stdout=subprocess.DEVNULL):
-        wait_until(lambda: loop.diskstats()["in_flight"], "the load")
+    with busy([loop], iodepth=4):
         lines = run(loop.name, "--explain", 0.3, 1).stdout.splitlines()
     assert max(map(len, lines)) <= 100
     assert lines[2].startswith(loop.label)

@@ -47,7 +47,8 @@ def test_a_report_gives_what_a_live_run_of_the_same_work_gave(tmp_path):
     assert seen.keys() == stored.keys()
     assert stored["completions"] == pytest.approx(2048, abs=stored["lost_events"])
     assert stored["operations"]["write"]["bytes"] == pytest.approx(
-        seen["operations"]["write"]["bytes"], abs=4096 * (seen["lost_events"] + stored["lost_events"]))
+        seen["operations"]["write"]["bytes"],
+        abs=4096 * (seen["lost_events"] + stored["lost_events"]))
 
 
 def test_it_keeps_the_machine_and_its_disks(tmp_path):
@@ -58,7 +59,8 @@ def test_it_keeps_the_machine_and_its_disks(tmp_path):
     with contextlib.closing(sqlite3.connect(tmp_path / "r")) as database:
         assert database.execute("SELECT host, kernel FROM runs").fetchall() == [
             (os.uname().nodename, os.uname().release)]
-        assert (disk.name, "mq-deadline") in database.execute("SELECT name, discipline FROM stations")
+        assert (disk.name,
+                "mq-deadline") in database.execute("SELECT name, discipline FROM stations")
     assert [path.name for path in tmp_path.iterdir()] == ["r"]
 
 

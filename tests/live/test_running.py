@@ -43,7 +43,8 @@ def test_a_pipe_gets_each_interval_and_ctrl_c_a_summary():
 
 
 def test_a_stopped_run_loses_no_time():
-    with background(OPSTAT, "cpu:0", "--format", "json", 0.05, 4, stdout=subprocess.PIPE) as process:
+    with background(OPSTAT, "cpu:0", "--format", "json", 0.05, 4,
+                    stdout=subprocess.PIPE) as process:
         lines = [process.stdout.readline()]
         process.send_signal(signal.SIGSTOP)
         subprocess.run(["sleep", "0.5"])

@@ -39,7 +39,8 @@ def connect(listener):
 @pytest.mark.parametrize("ipv6", [False, True])
 def test_a_closed_loop_reads_as_its_client_sees_it(tmp_path, ipv6):
     with service(sleep=0.004, ipv6=ipv6) as served:
-        figures, output = measure(tmp_path, served.label, *served.load_command(5, 0.01, seconds=1.5))
+        figures, output = measure(tmp_path, served.label,
+                                  *served.load_command(5, 0.01, seconds=1.5))
     client = json.loads(output)
     assert figures["completions"] == pytest.approx(client["requests"], abs=figures["lost_events"])
     assert figures["response_time"] == pytest.approx(client["response_time"], rel=0.05)
@@ -115,7 +116,8 @@ def test_connections_older_than_opstat_are_adopted():
             for client, end in pairs:
                 end.close()
                 client.close()
-            await_interval(running, label, lambda figures: figures["users"] == figures["n_end"] == 0)
+            await_interval(running, label,
+                           lambda figures: figures["users"] == figures["n_end"] == 0)
 
 
 @pytest.mark.parametrize("talk, remark", [
@@ -139,7 +141,8 @@ def test_lost_events_are_counted_and_heal():
     with service() as served, watch(served.label, interval=INTERVAL, drop_one_in=10) as running:
         for _ in range(5):
             served.load(20, requests=20)
-        await_interval(running, served.label, lambda figures: figures["users"] == figures["n_end"] == 0)
+        await_interval(running, served.label,
+                       lambda figures: figures["users"] == figures["n_end"] == 0)
     readings = running.series(served.label)
     assert total(readings, "lost_events") > 100
     assert total(readings, "completions") == pytest.approx(2000, rel=0.05)

@@ -161,7 +161,8 @@ def test_zram_is_followed_by_its_bios(disks):
 
 
 def test_a_known_delay_reads_true(disks):
-    with scratch_loop() as lower, mapped_disk("vg-slow", f"0 65536 delay {lower.path} 0 50") as disk:
+    with scratch_loop() as lower, mapped_disk("vg-slow",
+                                              f"0 65536 delay {lower.path} 0 50") as disk:
         seen = stacked_account(disks, disk, iodepth=4, io_size="200k")
     seen.assert_reconciles()
     assert seen.mean("measured_response_time") == pytest.approx(0.053, rel=0.12)

@@ -48,4 +48,5 @@ def test_steps_of_the_clock_move_the_dates_and_nothing_else(tmp_path):
     steps = run_json("report", tmp_path / "r", "--every", 0.5)
     assert len(steps) == 8 and len({each["start"][:13] for each in steps}) >= 2
     assert total(steps, "seconds") == pytest.approx(4, abs=0.3)
-    assert run_json("report", tmp_path / "r")[0]["seconds"] == pytest.approx(total(steps, "seconds"))
+    assert run_json("report",
+                    tmp_path / "r")[0]["seconds"] == pytest.approx(total(steps, "seconds"))

@@ -15,22 +15,23 @@ def context_switches() -> int:
     return int(re.findall(r"^ctxt (\d+)", Path("/proc/stat").read_text(), re.M)[0])
 
 
-def round_trips(*pinning: object) -> Work:
+def round_trips(cpus: str) -> Work:
     loops, before = int(SECONDS * 50_000), context_switches()
-    output = sh(*pinning, "perf", "bench", "--format", "simple", "sched", "pipe", "-l", loops)
+    output = sh("taskset", "-c", cpus, "perf", "bench", "--format", "simple", "sched", "pipe",
+                "-l", loops)
     return Work(context_switches() - before, float(output), loops)
 
 
 def main() -> int:
     met = True
-    for placing, pinning in [("free to use both CPUs", []), ("on one CPU", ["taskset", "-c", "1"])]:
+    for placing, cpus in [("free to use two CPUs", "0,1"), ("on one CPU", "1")]:
         print(f"CPU: perf bench sched pipe, {placing}. The rate is round trips.")
         results = compare({
             "opstat": [OPSTAT, "cpu"],
             "runqlat": ["runqlat"],
             "clock reads": empty_probe(*TRACEPOINTS, clock=True),
             "empty": empty_probe(*TRACEPOINTS),
-        }, lambda: round_trips(*pinning))
+        }, lambda: round_trips(cpus))
         print_results(results, "context switch")
         check_ratio(results, "clock reads", "runqlat")
         met &= check_ratio(results, "opstat", "runqlat", at_most=TARGET)

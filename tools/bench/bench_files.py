@@ -72,7 +72,8 @@ def write_trace(path: Path, requests: int) -> None:
     for index in range(requests):
         now, sector = index * 10_000, draw.randrange(1 << 24) * 8
         events += [Event(now + delay, action, "R", sector, 8) for action, delay in
-                   [("Q", 0), ("G", 100), ("I", 200), ("D", 900), ("C", draw.randint(1000, 300_000))]]
+                   [("Q", 0), ("G", 100), ("I", 200), ("D", 900),
+                    ("C", draw.randint(1000, 300_000))]]
     path.write_bytes(b"".join(blktrace_record(event, sequence)
                               for sequence, event in enumerate(sorted(events), 1)))
 
@@ -81,9 +82,9 @@ def measure_traces(folder: Path) -> bool:
     print("Traces: a blktrace file of 500,000 requests, five events each")
     write_trace(folder / "large.blktrace.0", 500_000)
     write_trace(folder / "small.blktrace.0", 50_000)
-    rounds = [[timed(*command, folder=folder)[0] for command in (
-        [OPSTAT, "report", "large"], [OPSTAT, "report", "small"],
-        ["sh", "-c", "blkparse -i large -O -d merged && btt -i merged"])] for _ in range(ROUNDS)]
+    commands = [(str(OPSTAT), "report", "large"), (str(OPSTAT), "report", "small"),
+                ("sh", "-c", "blkparse -i large -O -d merged && btt -i merged")]
+    rounds = [[timed(*command, folder=folder)[0] for command in commands] for _ in range(ROUNDS)]
     large, small, peer = ([each[index] for each in rounds] for index in range(3))
     return all([check("s, opstat", large), check("s, blkparse and btt", peer),
                 check("opstat over those", ratios(large, peer), at_most=1),

@@ -48,7 +48,8 @@ def compare_start_up() -> bool:
         rounds = [(start_up([OPSTAT, "disk", 1], b"done/s"),
                    start_up(["biolatency", "-D", 1], b"distribution")) for _ in range(ROUNDS)]
     met = True
-    for index, name in enumerate(["first output, s", "first figures, s", "resident MiB", "peak MiB"]):
+    for index, name in enumerate(["first output, s", "first figures, s", "resident MiB",
+                                  "peak MiB"]):
         ours, theirs = ([each[tool][index] for each in rounds] for tool in (0, 1))
         check(f"{name}, opstat", ours, form=".3f")
         check(f"{name}, biolatency", theirs, form=".3f")

@@ -71,13 +71,14 @@ def time_opstat(case: Case) -> tuple[float, float]:
 
 
 def main() -> int:
-    print(f"Solvers: opstat's time over Octave's, which {SPEED_UP} times faster makes {1 / SPEED_UP}")
+    print(f"Solvers: opstat's time over Octave's; the target is {SPEED_UP} times faster")
     met = True
     for case in CASES:
         rounds = [(time_opstat(case), time_octave(case)) for _ in range(ROUNDS)]
         if not math.isclose(rounds[0][0][1], rounds[0][1][1], rel_tol=1e-4):
             raise RuntimeError(f"{case.name}: the answers differ: {rounds[0]}")
-        met &= check(case.name, [ours[0] / theirs[0] for ours, theirs in rounds], 1 / SPEED_UP, ".4f")
+        met &= check(case.name, [ours[0] / theirs[0] for ours, theirs in rounds], 1 / SPEED_UP,
+                     ".4f")
     return 0 if met else 1
 
 

@@ -7,7 +7,7 @@ import time
 from typing import Iterator, NamedTuple, Sequence
 
 from bench.figures import print_table
-from lab.disks import Disk, busy, freezable_loop, hung_writes, slow_disk
+from lab.disks import Disk, busy, freezable_loop, hung_writes, poisson, slow_disk
 from lab.networks import namespace, veth
 from lab.opstat import OPSTAT, Json, station
 from lab.processes import background
@@ -22,7 +22,8 @@ def together(*commands: Sequence[object]) -> list[str]:
     with contextlib.ExitStack() as stack:
         running = [stack.enter_context(background(*command, stdout=subprocess.PIPE))
                    for command in commands]
-        return [process.communicate()[0] for process in running]
+        outputs = [process.communicate()[0] for process in running]
+    return outputs
 
 
 def opstat(label: str) -> list[object]:
@@ -65,8 +66,7 @@ def short_sparse_reads() -> Iterator[Row]:
 
 
 def parallel_device() -> Iterator[Row]:
-    with slow_disk(16, 0.008) as disk, busy([disk], iodepth=64, rate_iops=500, rate_process="poisson",
-                                            iodepth_batch_complete_min=0):
+    with slow_disk(16, 0.008) as disk, busy([disk], **poisson(500)):
         ours, iostat, _ = read_disk(disk)
     load = f"{ours['load']:.0%}" if ours["load"] else \
         f"at most {ours['throughput'] / ours['capacity_at_least']:.0%}"
@@ -82,7 +82,8 @@ def fsync_heavy() -> Iterator[Row]:
            f"iostat {iostat['w/s']:.0f}"]
     yield ["  time a flush", "2 ms and the loop's part",
            ms(ours["operations"]["flush"]["response_time"]), f"iostat {iostat['f_await']} ms"]
-    yield ["  mean queue", "just under 1", f"{ours['mean_queue']:.2f}", f"iostat {iostat['aqu-sz']}"]
+    yield ["  mean queue", "just under 1", f"{ours['mean_queue']:.2f}",
+           f"iostat {iostat['aqu-sz']}"]
 
 
 def hung_requests() -> Iterator[Row]:
@@ -108,7 +109,8 @@ def pinned_spinners() -> Iterator[Row]:
     yield ["A pinned spinner: mean queue", "1", f"{ours['mean_queue']:.2f}", "runqlat has no queue"]
     with spinners(3, 1):
         ours, runqlat = read_cpu()
-    yield ["Three: seconds waited a second", "2", f"{ours['waiting_seconds'] / SECONDS:.2f}", runqlat]
+    yield ["Three: seconds waited a second", "2", f"{ours['waiting_seconds'] / SECONDS:.2f}",
+           runqlat]
 
 
 def throttled_cgroup() -> Iterator[Row]:

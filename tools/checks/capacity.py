@@ -1,12 +1,13 @@
-"""The capacity inferred at about 70% load, beside the peak that fio or iperf3 then reaches."""
+"""The capacity inferred from a moderate load, beside the peak that fio or iperf3 then reaches."""
 import json
 import os
 import subprocess
 import sys
+import time
 from typing import Iterator
 
 from bench.figures import print_table
-from lab.disks import Disk, busy, fio, scratch_loop, slow_disk
+from lab.disks import Disk, busy, fio, poisson, scratch_loop, slow_disk
 from lab.networks import FAR, namespace, veth
 from lab.opstat import Json, run_json, station
 from lab.processes import IN_VM, background, sh
@@ -28,8 +29,8 @@ def judge(name: str, figures: Json, peak: float) -> Row:
 
 
 def of_disk(name: str, disk: Disk, rate: int) -> Row:
-    with busy([disk], iodepth=120, rate_process="poisson", rate_iops=rate,
-              iodepth_batch_complete_min=0):
+    with busy([disk], **poisson(rate)):
+        time.sleep(2)  # All of fio's jobs start with a request.
         figures = station(run_json(disk.label, SECONDS, 1)[0], disk.label)
     return judge(name, figures, fio(disk, iodepth=120, runtime=3)["read"]["iops"])
 
@@ -53,7 +54,7 @@ def on_this_kernel() -> Iterator[Row]:
             yield of_disk(f"loop, {servers} x 4 ms {'exponential' if exponential else 'constant'}",
                           disk, 175 * servers)
     with scratch_loop() as disk:
-        yield of_disk("loop in memory", disk, int(0.7 * fio(disk, iodepth=120, runtime=1)["read"]["iops"]))
+        yield of_disk("loop in memory", disk, 20_000)
     yield of_link()
 
 

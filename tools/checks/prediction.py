@@ -1,18 +1,20 @@
 """Predicts heavier loads from a light one, runs them, and compares."""
 import json
+import math
 import os
 import sys
 import tempfile
+import time
 from pathlib import Path
 from typing import Iterator, NamedTuple
 
 from bench.figures import print_table
-from lab.disks import busy, slow_disk
+from lab.disks import busy, poisson, slow_disk
 from lab.opstat import OPSTAT, run, run_json
 from lab.processes import sh
 from lab.services import service
 
-SECONDS = int(os.environ.get("CHECK_SECONDS", 20))
+SECONDS = int(os.environ.get("CHECK_SECONDS", 25))
 FACTORS = (2, 4)
 THROUGHPUT_TARGET, RESPONSE_TARGET, HIGHEST_LOAD = 0.05, 0.15, 0.825
 
@@ -37,8 +39,8 @@ def record_disk(folder: Path, name: str, servers: int, exponential: bool) -> Ser
     paths = [folder / f"{name} {factor}" for factor in (1, *FACTORS)]
     with slow_disk(servers, 0.001, exponential) as disk:
         for factor, path in zip((1, *FACTORS), paths):
-            with busy([disk], iodepth=120, rate_process="poisson", rate_iops=190 * servers * factor,
-                      iodepth_batch_complete_min=0):
+            with busy([disk], **poisson(190 * servers * factor)):
+                time.sleep(2)  # All of fio's jobs start with a request.
                 sh(OPSTAT, "record", path, disk.label, 1, SECONDS)
     return Series(name, paths)
 
@@ -48,15 +50,18 @@ def textbook_estimate(light: Path, factor: int) -> float:
     (observation,) = run_json("report", light)
     queues = [each for each in observation["stations"] if each["kind"] != "tcp"]
     jobs = observation.get("system", queues[0])["completions"]
-    return sum(each["busy_seconds"] / jobs / (1 - factor * each["utilization"])
-               if factor * each["utilization"] < 1 else float("inf") for each in queues)
+    return math.fsum(each["busy_seconds"] / jobs / (1 - factor * each["utilization"])
+                     if factor * each["utilization"] < 1 else math.inf for each in queues)
 
 
 def compare(series: Series) -> Iterator[tuple[list[str], bool]]:
     light, *heavier = series.recordings
     for factor, heavy in zip(FACTORS, heavier):
-        against = json.loads(run("predict", light, "--against", heavy, "--format", "json").stdout)[
-            "against"]
+        done = run("predict", light, "--against", heavy, "--format", "json")
+        if not done.stdout:
+            yield [series.name, f"{factor}x", *[""] * 6, f"MISSED: {done.stderr.strip()}"], False
+            continue
+        against = json.loads(done.stdout)["against"]
         throughput, response = against["throughput"], against["response_time"]
         load = max(each["utilization"]["measured"] for each in against["stations"])
         met = abs(throughput["error"]) <= THROUGHPUT_TARGET and \
@@ -64,7 +69,7 @@ def compare(series: Series) -> Iterator[tuple[list[str], bool]]:
         textbook = textbook_estimate(light, factor) / response["measured"] - 1
         yield [series.name, f"{factor}x", f"{load:.0%}", f"{throughput['error']:+.1%}",
                f"{1e3 * response['measured']:.2f} ms", f"{response['error']:+.1%}",
-               f"{textbook:+.0%}" if textbook < float("inf") else "overloaded",
+               f"{textbook:+.0%}" if textbook < math.inf else "overloaded",
                "held" if against["held"] else "missed",
                "met" if met else "MISSED"], met or load > HIGHEST_LOAD
 
@@ -76,7 +81,8 @@ def main() -> int:
             record_service(folder, "service, CPU-bound", 0.004, 1, 1, 0.033),
             record_service(folder, "service, disk-bound", 0.001, 2, 1, 0.067),
             record_disk(folder, "disk, 1 server, constant", 1, False),
-            record_disk(folder, "disk, 4 servers, exponential", 4, True)) for row in compare(series)]
+            record_disk(folder, "disk, 4 servers, exponential", 4, True))
+                   for row in compare(series)]
     print("Prediction from a light load: errors of throughput X and response time R")
     print_table([["", "load", "busiest", "X", "R measured", "R", "R by S/(1-U)", "per station",
                   "target"], *(row for row, _ in results)])

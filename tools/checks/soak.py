@@ -34,7 +34,8 @@ class Reader:
 
     def __init__(self, process: "subprocess.Popen[str]") -> None:
         self.process = process
-        self.sums: dict[str, collections.Counter[str]] = collections.defaultdict(collections.Counter)
+        self.sums: dict[str,
+                        collections.Counter[str]] = collections.defaultdict(collections.Counter)
         self.latest: dict[str, Json] = {}
         self.intervals = self.faults = 0
         self.is_reading = threading.Event()
@@ -44,7 +45,8 @@ class Reader:
     def _read(self) -> None:
         for line in self.process.stdout or ():
             observation = json.loads(line)
-            self.latest = {f"{each['kind']}:{each['name']}": each for each in observation["stations"]}
+            self.latest = {f"{each['kind']}:{each['name']}": each
+                           for each in observation["stations"]}
             for label, figures in self.latest.items():
                 self._add(self.sums[label], figures, observation["seconds"])
             self.intervals += 1
@@ -52,7 +54,8 @@ class Reader:
 
     def _add(self, sums: collections.Counter[str], figures: Json, seconds: float) -> None:
         sums.update({field: figures.get(field) or 0 for field in SUMMED})
-        sums["requests"] += sum(each["completions"] for each in figures.get("operations", {}).values())
+        sums["requests"] += sum(each["completions"]
+                                for each in figures.get("operations", {}).values())
         covered = sum(level["seconds"] for level in figures["levels"]) or seconds
         self.faults += abs(covered - seconds) > 1e-6 or \
             figures["arrivals"] - figures["completions"] != figures["n_end"] - figures["n_start"]
@@ -65,8 +68,10 @@ class Reader:
 
 
 class Soak:
-    def __init__(self, reader: Reader, disk: Disk, link: Link, served: Service, cgroup: Path) -> None:
-        self.reader, self.disk, self.link, self.served, self.cgroup = reader, disk, link, served, cgroup
+    def __init__(self, reader: Reader, disk: Disk, link: Link, served: Service,
+                 cgroup: Path) -> None:
+        self.reader, self.disk, self.link = reader, disk, link
+        self.served, self.cgroup = served, cgroup
         self.requests = self.processes = 0
         self.disk_before = self.disk_requests()
         self.footprints: list[tuple[int, int]] = []
@@ -96,7 +101,8 @@ class Soak:
         self.requests += int(self.served.load(1 + turn % 50, 0.005, requests=40)["requests"])
 
     def load_scheduler(self, turn: int) -> None:
-        run_tasks(*[("fork", 2, 0.3), ("herd", 2000, 0), ("flip", 2, 0.3), ("signal", 4, 0.3)][turn % 4])
+        run_tasks(*[("fork", 2, 0.3), ("herd", 2000, 0), ("flip", 2, 0.3),
+                    ("signal", 4, 0.3)][turn % 4])
         sh("sh", "-c", 'echo $$ >"$0/cgroup.procs" && exec "$@"', self.cgroup, WORKLOADS / "batch",
            30, 5, 2, 0.05)
         self.processes += 31

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Iterator, Sequence
 
 from lab.opstat import WORKLOADS
-from lab.processes import PATIENCE, background, sh, wait_until
+from lab.processes import IN_VM, PATIENCE, background, sh, wait_until
 
 LOOP_CTL_ADD, LOOP_CTL_REMOVE = 0x4C80, 0x4C81
 
@@ -72,6 +72,13 @@ def fio_command(disk: Disk, **options: object) -> list[str]:
         "ioengine": "libaio", "group_reporting": 1, "thread": 1, "output-format": "json",
         "time_based": int("runtime" in options), **options}
     return ["fio", *(f"--{name}={value}" for name, value in settings.items())]
+
+
+def poisson(rate: int) -> dict[str, object]:
+    """Options for fio. One job waits for each request before it sleeps, so many share the rate."""
+    each = max(1, rate // (30 if IN_VM else 100))
+    return {"numjobs": rate // each, "rate_iops": each, "rate_process": "poisson",
+            "ioengine": "psync"}
 
 
 def fio(disk: Disk, **options: object) -> Any:
@@ -152,8 +159,8 @@ def slow_disk(servers: int, seconds: float, exponential: bool = False) -> Iterat
 @contextlib.contextmanager
 def busy(disks: Sequence[Disk], **options: object) -> Iterator[None]:
     """One job of fio on each disk, for the length of the block."""
-    command = ["fio"] + [word for disk in disks
-                         for word in fio_command(disk, **{"runtime": 600, **options})[1:]]
+    options.setdefault("runtime", 600)
+    command = ["fio"] + [word for disk in disks for word in fio_command(disk, **options)[1:]]
     before = [disk.diskstats() for disk in disks]
     with background(*command, stdout=subprocess.DEVNULL):
         wait_until(lambda: all(disk.diskstats() != counts

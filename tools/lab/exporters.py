@@ -78,7 +78,8 @@ def prometheus(exporters: Sequence[Exporter]) -> Iterator[Prometheus]:
     """It has the shipped rules, and has scraped every exporter by the time the block starts."""
     configuration = {
         "global": {"scrape_interval": "500ms", "evaluation_interval": "500ms"},
-        "rule_files": [str(PROMETHEUS_FILES / f"opstat.{name}.yml") for name in ("rules", "alerts")],
+        "rule_files": [str(PROMETHEUS_FILES / f"opstat.{name}.yml")
+                       for name in ("rules", "alerts")],
         "scrape_configs": [{"job_name": "opstat", "static_configs": [
             {"targets": [f"127.0.0.1:{target.port}" for target in exporters]}]}]}
     with tempfile.TemporaryDirectory(prefix="opstat-") as folder:

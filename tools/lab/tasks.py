@@ -48,7 +48,8 @@ def cpu_cgroup(quota: Optional[float] = None) -> Iterator[Path]:
     unified = root / "cgroup.subtree_control"
     if unified.exists() and "cpu" not in unified.read_text().split():
         unified.write_text("+cpu")
-    cgroup = Path(tempfile.mkdtemp(prefix="opstat-", dir=root if unified.exists() else root / "cpu"))
+    cgroup = Path(tempfile.mkdtemp(prefix="opstat-", dir=root if unified.exists()
+                                   else root / "cpu"))
     try:
         if quota and unified.exists():
             (cgroup / "cpu.max").write_text(f"{quota * QUOTA_PERIOD_US:.0f} {QUOTA_PERIOD_US}")

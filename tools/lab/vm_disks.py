@@ -14,11 +14,13 @@ def null_disk(name: str, milliseconds: float = 0, **settings: object) -> Iterato
     root = Path("/sys/kernel/config/nullb")
     if not root.exists():
         sh("modprobe", "null_blk", "nr_devices=0")
-    timing = {"irqmode": 2, "completion_nsec": int(milliseconds * 1e6)} if milliseconds else {}
+    if milliseconds:
+        settings.update(irqmode=2, completion_nsec=int(milliseconds * 1e6))
+    settings.setdefault("size", 64)
     folder = root / name
     folder.mkdir()
     try:
-        for setting, value in {"size": 64, **timing, **settings, "power": 1}.items():
+        for setting, value in [*settings.items(), ("power", 1)]:
             (folder / setting).write_text(str(value))
         yield Disk(name)
     finally:

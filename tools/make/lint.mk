@@ -19,11 +19,12 @@ lint-format:
 	@echo '  LINT   clang-format'
 	@printf '%s\n' $(filter %.c %.h,$(LINT_FILES)) | xargs -r clang-format --dry-run -Werror
 
-# One file a run: clang-tidy 14 carries analyzer state from one file into the next.
+# One file a run: clang-tidy 14 carries analyzer state from one file into the next. It also takes
+# a system header's functions to free nothing, which is untrue of libbpf's.
 lint-tidy: $(SKELETONS)
 	@echo '  LINT   clang-tidy'
 	@$(call each,$(LINT_C)) clang-tidy --quiet {} -- \
-		$(OPSTAT_CPPFLAGS) -std=c11 -fno-caret-diagnostics
+		$(OPSTAT_CPPFLAGS) -std=c11 -fno-caret-diagnostics --no-system-header-prefix=bpf/
 	@$(call each,$(LINT_BPF)) clang-tidy --quiet --checks=-misc-unused-parameters {} -- \
 		$(BPF_CFLAGS) -fno-caret-diagnostics
 

@@ -35,16 +35,16 @@ _opstat_value() {
 }
 
 _opstat() {
-    local cur prev words cword split commands command='' has_word='' help i
+    local cur prev words cword split commands command='' has_word='' help i at
     _init_completion -s -n : || return
 
     commands=$("$1" --help 2>/dev/null | sed -n '/^Commands/,/^$/s/^  \([a-z]\+\) .*/\1/p')
     for ((i = 1; i < cword; i++)); do
         if [[ ${words[i]} == -- ]]; then
-            for ((i = 1; i < COMP_CWORD; i++)); do
-                [[ ${COMP_WORDS[i]} == -- ]] && break
+            for ((at = 1; at < COMP_CWORD; at++)); do
+                [[ ${COMP_WORDS[at]} == -- ]] && break
             done
-            _command_offset $((i + 1))
+            _command_offset $((at + 1))
             return
         elif [[ ! $command && $'\n'$commands$'\n' == *$'\n'${words[i]}$'\n'* ]]; then
             command=${words[i]} has_word=''

@@ -36,6 +36,30 @@ double capacity_busy_server_seconds(const struct station *station, double server
     return sum;
 }
 
+/*
+ * A job that finds a server free shows its whole stay as busy time. One that queues adds only the
+ * time for which it holds the server, as the rest passes while the server does the next.
+ */
+double capacity_held_seconds(const struct station *station, double servers)
+{
+    double busy = capacity_busy_server_seconds(station, servers), stays = 0, unqueued = 0;
+    struct station_sums sums = station_sums(station);
+    struct knee_evidence evidence;
+    double queued, held, noise;
+
+    for (uint32_t n = 0; n < station->level_count && n < servers; n++) {
+        unqueued += station->levels[n].timed;
+        stays += seconds_of(station->levels[n].residence_ns);
+    }
+    queued = sums.completions - unqueued;
+    if (queued < JOBS_MIN || unqueued < JOBS_MIN)
+        return busy;
+    knee_gather(&evidence, station);
+    held = (busy - stays) / queued;
+    noise = 2 * stays / unqueued * sqrt(evidence.variation * (1 / queued + 1 / unqueued));
+    return held > 0 ? fmin(busy, (held + noise) * sums.completions) : busy;
+}
+
 /* Timed jobs that found at least `n` present. */
 static double jobs_finding(const struct station *station, double n)
 {
@@ -243,7 +267,7 @@ static void describe(const struct inference *inference, struct figures *figures,
 
 static void withhold(struct capacity *capacity, double why)
 {
-    *capacity = (struct capacity){why, why, why, why, why, why, why, why};
+    *capacity = (struct capacity){why, why, why, why, why, why, why, why, why};
 }
 
 void capacity_infer(const struct station *history, struct figures *figures)
@@ -272,7 +296,10 @@ void capacity_infer(const struct station *history, struct figures *figures)
     else
         describe(&inference, figures, servers);
     fewest = isnan(servers) ? fewest_servers(&inference) : ceil(servers * (1 - RIVAL_DISTANCE));
-    capacity->servers_at_least = fewest;
+    capacity->servers_at_least = capacity->servers_likely = fewest;
+    if (isfinite(inference.best_servers) &&
+        knee_has_shape(&inference.evidence, inference.best_servers))
+        capacity->servers_likely = inference.best_servers;
     capacity->at_least =
         fmax(figures->throughput, current_capacity(&inference, figures, fewest) /
                                       (1 + uncertainty(&inference, inference.sums.timed)));

@@ -11,5 +11,7 @@ void capacity_infer(const struct station *history, struct figures *figures);
 
 /* The time that this many servers spent busy, added up: the sum of min(n, servers) T(n). */
 double capacity_busy_server_seconds(const struct station *station, double servers);
+/* The same, less any part of each stay that the data shows to hold no server, such as transit. */
+double capacity_held_seconds(const struct station *station, double servers);
 /* The mean wait in service times, with Poisson arrivals and exponential service (Erlang's C). */
 double capacity_erlang_wait(double servers, double load);

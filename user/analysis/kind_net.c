@@ -68,6 +68,8 @@ static void adjust(struct figures *figures)
         .servers = isnan(use) ? use : 1,
         .capacity = capacity,
         .at_least = isnan(capacity) ? sent_rate : capacity,
+        .servers_at_least = 1,
+        .servers_likely = 1,
         .load = use,
         .job_service_time = ratio(1, capacity, REASON_NO_COMPLETIONS),
         .response_time = undefined(REASON_NOT_OBSERVABLE),

@@ -19,7 +19,8 @@ struct capacity {
     double servers;
     double capacity; /* Jobs a second. */
     double at_least;
-    double servers_at_least; /* The fewest that the evidence allows. */
+    /* Where `servers` is undefined: the fewest that the evidence allows, and the best guess. */
+    double servers_at_least, servers_likely;
     double load;
     double job_service_time; /* What one job takes when it does not wait. */
     /* R as that many servers would give it, and (R - estimate) / estimate. */

@@ -53,7 +53,8 @@ static int word_failure(struct opstat *opstat, const struct tracker *queue, int6
     return code ? fail_no_memory(&opstat->error) : 0;
 }
 
-int opstat_arrive(struct opstat *opstat, const char *name, int64_t now_ns, struct opstat_job *job)
+int opstat_arrive(struct opstat *opstat, const char *queue_name, int64_t now_ns,
+                  struct opstat_job *job)
 {
     struct fed_job fed = {.owner = (uintptr_t)opstat};
     struct tracker *queue;
@@ -64,7 +65,7 @@ int opstat_arrive(struct opstat *opstat, const char *name, int64_t now_ns, struc
             return -EBUSY;
         opstat->feed.start_ns = now_ns;
     }
-    result = find_queue(opstat, name);
+    result = find_queue(opstat, queue_name);
     if (result < 0)
         return result;
     fed.queue = result;

@@ -194,17 +194,17 @@ int opstat_whole_run(struct opstat *opstat)
     return handle_set_result(opstat, analysis_to_json(&analysis, true));
 }
 
-int opstat_solve(struct opstat *opstat, const char *text, const char *method_text)
+int opstat_solve(struct opstat *opstat, const char *json, const char *method)
 {
     struct model model = {0};
     struct prediction prediction = {.model = &model};
-    enum method method = METHOD_AUTO;
-    int result = method_text ? method_parse(method_text, &method, &opstat->error) : 0;
+    enum method chosen = METHOD_AUTO;
+    int result = method ? method_parse(method, &chosen, &opstat->error) : 0;
 
     if (!result)
-        result = model_parse(&model, text, strlen(text), &opstat->error);
+        result = model_parse(&model, json, strlen(json), &opstat->error);
     if (!result)
-        result = solutions_at(&prediction.results, &model, method, NULL, 0, &opstat->error);
+        result = solutions_at(&prediction.results, &model, chosen, NULL, 0, &opstat->error);
     if (!result)
         result = handle_set_result(opstat, prediction_to_json(&prediction));
     solutions_free(&prediction.results);

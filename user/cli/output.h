@@ -37,7 +37,7 @@ int set_jobs(void *field, const char *text, struct error *error);
 struct presenter;
 
 /* The arguments outlive it. Without --jobs it takes the provenance's. */
-int presenter_open(struct presenter **presenter, const struct presenter_settings *settings,
+int presenter_open(struct presenter **opened, const struct presenter_settings *settings,
                    const struct selection *selection, const struct provenance *provenance,
                    struct error *error);
 int presenter_show(struct presenter *presenter, const struct observation *observation,

@@ -213,8 +213,6 @@ static int write_prediction(const struct prediction *prediction,
     else
         prediction_write_text(out, prediction);
     closed = output_close(out, error);
-    for (size_t i = 0; i < prediction->doubts.count; i++)
-        tell_user("warning: %s", prediction->doubts.text[i]);
     return result ? fail_no_memory(error) : closed;
 }
 
@@ -271,6 +269,8 @@ static int run_predict(void *context, const struct arguments *arguments, struct 
     predictor.prediction.model = &predictor.model;
     predictor.prediction.max_response = seconds_of(settings->what_if.max_response_ns);
     result = predict(&predictor, arguments, error);
+    for (size_t i = 0; i < predictor.prediction.doubts.count; i++)
+        tell_user("warning: %s", predictor.prediction.doubts.text[i]);
     solutions_free(&predictor.prediction.results);
     solutions_free(&predictor.prediction.curve);
     comparison_free(&predictor.comparison);

@@ -13,7 +13,7 @@ struct progress {
     bool is_shown;
 };
 
-void progress_show(void *progress, double done);
+void progress_show(void *context, double done);
 /* Call it before writing anything else. */
 void progress_hide(struct progress *progress);
 

@@ -3,8 +3,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "analysis/capacity.h"
-
 /* Below this utilization, background noise outweighs the load. */
 #define JUDGED_FROM 0.02
 
@@ -27,26 +25,17 @@ static const struct resource *find_resource(const struct system_figures *figures
     return NULL;
 }
 
-/* Over the model's servers, which the second run may have inferred differently. */
-static double measured_utilization(const struct resource *resource, double servers)
-{
-    const struct figures *figures = resource->station;
-
-    if (!figures || figures->station->kind == KIND_NET)
-        return resource->utilization * resource->servers / servers;
-    return capacity_busy_server_seconds(figures->station, servers) / (servers * figures->seconds);
-}
-
 static struct station_comparison compare_station(const struct model_station *station,
                                                  const struct station_result *predicted,
-                                                 const struct system_figures *figures)
+                                                 const struct measured_system *measured)
 {
-    const struct resource *resource = find_resource(figures, station->name);
+    const struct resource *resource = find_resource(&measured->figures, station->name);
+    /* The model's, which the second run may have inferred differently. */
+    double servers = station_top_speed(station);
+    double demand = resource ? measured_demand(measured, resource, servers) : 0;
     struct station_comparison result = {
         .name = station->name,
-        .utilization =
-            compare(predicted->utilization,
-                    resource ? measured_utilization(resource, station_top_speed(station)) : 0),
+        .utilization = compare(predicted->utilization, measured->throughput * demand / servers),
         .mean_queue = compare(predicted->mean_queue, resource ? resource->mean_queue : 0),
     };
 
@@ -76,7 +65,7 @@ int comparison_make(struct comparison *comparison, const struct model *model,
 
         if (isinf(model->stations[k].servers))
             continue;
-        *station = compare_station(&model->stations[k], &solution->stations[k], &measured->figures);
+        *station = compare_station(&model->stations[k], &solution->stations[k], measured);
         comparison->station_count++;
         comparison->misses += station->judgement == OUTSIDE_TOLERANCE;
         has_judged |= station->judgement != TOO_IDLE_TO_JUDGE && station->utilization.measured > 0;

@@ -1,7 +1,8 @@
 #include "model/fit.h"
 
-#include <string.h>
+#include <stdlib.h>
 
+#include "analysis/capacity.h"
 #include "base/text.h"
 
 /* No open system stays this busy: its users must be waiting for their answers. */
@@ -12,6 +13,7 @@
 #define VARIABILITY_MAX 4
 /* Closer to 1 than this, the exact methods are worth more than the difference. */
 #define VARIABILITY_SLACK 0.1
+#define NEGLIGIBLE 0.002
 #define CALIBRATION_ROUNDS 12
 /* A resource that is less busy than this hardly shapes a prediction. */
 #define IN_USE 0.05
@@ -113,9 +115,40 @@ static int add_station(struct model *model, const char *name, double servers,
     return 0;
 }
 
+static double servers_of(const struct resource *resource)
+{
+    double likely = resource->station ? resource->station->capacity.servers_likely : NAN;
+
+    return resource->at_least && likely > resource->servers ? likely : resource->servers;
+}
+
+double measured_demand(const struct measured_system *system, const struct resource *resource,
+                       double servers)
+{
+    const struct figures *figures = resource->station;
+
+    if (!figures || figures->station->kind == KIND_NET)
+        return resource->demand;
+    return capacity_held_seconds(figures->station, servers) / system->figures.completions;
+}
+
 static bool is_modelled(const struct resource *resource)
 {
     return resource->demand >= MODEL_VALUE_MIN && resource->visits > 0;
+}
+
+/* What a job's visits take when they need not wait: more than the demand where there is transit. */
+static double time_unqueued(const struct resource *resource, double servers, double demand)
+{
+    const struct station *station = resource->station ? resource->station->station : NULL;
+    struct level unqueued = {0};
+
+    if (!station || station->kind == KIND_NET ||
+        capacity_held_seconds(station, servers) == capacity_busy_server_seconds(station, servers))
+        return demand;
+    for (uint32_t n = 0; n < station->level_count && n < servers; n++)
+        level_add(&unqueued, &station->levels[n]);
+    return resource->visits * seconds_of(unqueued.residence_ns) / (double)unqueued.timed;
 }
 
 /* Scales each queue's waiting towards what was measured there. Returns the time left over. */
@@ -132,15 +165,15 @@ static double adjust_variability(struct model *model, const struct measured_syst
             continue;
 
         struct model_station *station = &model->stations[k];
-        double residence = solution->stations[k++].residence_time;
-        double wait = residence - resource->demand;
+        double residence = solution->stations[k++].residence_time, demand = station->work[0].demand;
+        double waited =
+            resource->residence_time - time_unqueued(resource, station->servers, demand);
 
         left -= residence;
-        if (wait > TELLING_WAIT * resource->demand && resource->utilization >= IN_USE)
-            station->variability = fmin(
-                fmax(station->variability * (resource->residence_time - resource->demand) / wait,
-                     VARIABILITY_MIN),
-                VARIABILITY_MAX);
+        if (residence - demand > TELLING_WAIT * demand && resource->utilization >= IN_USE)
+            station->variability =
+                fmin(fmax(station->variability * waited / (residence - demand), VARIABILITY_MIN),
+                     VARIABILITY_MAX);
         if (is_last && fabs(station->variability - 1) < VARIABILITY_SLACK)
             station->variability = 1;
     }
@@ -150,20 +183,21 @@ static double adjust_variability(struct model *model, const struct measured_syst
 /* The model's last station takes up whatever time the queues do not explain. */
 static int calibrate(struct model *model, const struct measured_system *system, struct error *error)
 {
-    struct model_work *elsewhere = &model->stations[model->station_count - 1].work[0];
+    struct model_station *elsewhere = &model->stations[model->station_count - 1];
     struct solution solution = {0};
     int result = 0;
 
     for (int round = 1; !result && round <= CALIBRATION_ROUNDS; round++) {
         result = model_solve(model, METHOD_AUTO, &solution, error);
-        if (!result) {
-            double left = adjust_variability(model, system, &solution, round == CALIBRATION_ROUNDS);
-
-            if (system->figures.jobs_station)
-                elsewhere->demand = within_model_range(left);
-        }
+        if (!result)
+            elsewhere->work[0].demand = within_model_range(
+                adjust_variability(model, system, &solution, round == CALIBRATION_ROUNDS));
     }
     solution_free(&solution);
+    if (elsewhere->work[0].demand < NEGLIGIBLE * system->response_time) {
+        free(elsewhere->work);
+        model->station_count--;
+    }
     return result;
 }
 
@@ -182,16 +216,18 @@ int model_fit(struct model *model, const struct measured_system *system, struct 
     };
     for (size_t i = 0; !result && i < figures->resource_count; i++) {
         const struct resource *resource = &figures->resources[i];
+        double servers = servers_of(resource);
 
         if (is_modelled(resource))
-            result = add_station(model, resource->name.text, resource->servers,
-                                 (struct model_work){resource->visits, resource->demand}, error);
+            result = add_station(
+                model, resource->name.text, servers,
+                (struct model_work){resource->visits, measured_demand(system, resource, servers)},
+                error);
     }
     if (!result && !model->station_count)
         result = fail(error, -EINVAL, "no job left any resource, so there is nothing to model");
-    if (!result && figures->jobs_station)
-        result = add_station(model, ELSEWHERE, INFINITY,
-                             (struct model_work){1, figures->gap.outside}, error);
+    if (!result)
+        result = add_station(model, ELSEWHERE, INFINITY, (struct model_work){.visits = 1}, error);
     return result ? result : calibrate(model, system, error);
 }
 
@@ -241,9 +277,10 @@ void model_doubts(const struct measured_system *system, struct notes *doubts)
             continue;
         if (resource->at_least)
             notes_add(doubts,
-                      "%s has not shown its limit: the model gives it %.0f server%s, the fewest "
-                      "that fit, so it may do better (see --servers)",
-                      resource->name.text, resource->servers, resource->servers == 1 ? "" : "s");
+                      "%s has not shown its limit: the model gives it %.0f server%s, but it may do "
+                      "better (see --servers)",
+                      resource->name.text, servers_of(resource),
+                      servers_of(resource) == 1 ? "" : "s");
         doubt_homogeneity(resource, system->is_closed, doubts);
     }
 }

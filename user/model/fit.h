@@ -21,6 +21,10 @@ int measured_system_find(struct measured_system *system, const struct analysis *
                          const struct jobs_spec *jobs, bool wants_users, struct error *error);
 void measured_system_free(struct measured_system *system);
 
+/* For how long a job holds one of this many servers at the resource, over all its visits. */
+double measured_demand(const struct measured_system *system, const struct resource *resource,
+                       double servers);
+
 /* Fills an empty model, which at the measured load gives the measured figures. */
 int model_fit(struct model *model, const struct measured_system *system, struct error *error);
 /* What in the measurement makes such a model doubtful. */

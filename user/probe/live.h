@@ -24,7 +24,7 @@ struct live;
  * Starts the first interval. If some kinds attach and others do not, `notes` says so and this
  * succeeds. No later call needs a capability.
  */
-int live_open(struct live **live, const struct live_options *options, struct notes *notes,
+int live_open(struct live **opened, const struct live_options *options, struct notes *notes,
               struct error *error);
 /* Ends the current interval now, replaces `observation` with it, and starts the next. */
 int live_drain(struct live *live, struct observation *observation, struct error *error);

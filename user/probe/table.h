@@ -44,7 +44,7 @@ void table_cut(struct station_table *table);
 /* Whether the last cut included this row. */
 bool table_was_cut(const struct station_table *table, uint32_t row);
 /* Replaces the counts of `station` with what the row counted before the cut. */
-int table_collect(struct station_table *table, uint32_t row, struct window window,
+int table_collect(struct station_table *table, uint32_t index, struct window window,
                   struct station *station, struct error *error);
 /* Events since the last call that found no row. */
 uint64_t table_take_homeless(struct station_table *table);

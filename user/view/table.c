@@ -132,7 +132,7 @@ static void add_detail(struct line *line, const struct figures *figures, const c
     double value = metric ? metric_value(metric, figures) : 0;
     size_t from = line->length;
 
-    if (value == 0 || isnan(value))
+    if (!metric || value == 0 || isnan(value))
         return;
     line_add(line, ", ", "%s %s", name, human_value(metric->unit, value).text);
     for (char *letter = line->text + from; *letter; letter++)

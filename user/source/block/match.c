@@ -317,7 +317,8 @@ int block_events_match(struct block_events *events, int64_t zero_ns, struct read
         return fail_no_memory(error);
     matcher->events = events;
     matcher->error = error;
-    result = match_all(matcher, zero_ns, reading);
+    result = requests_grow(&matcher->requests) ? match_all(matcher, zero_ns, reading)
+                                               : fail_no_memory(error);
     if (!result)
         result = conclude(matcher, reading);
     requests_free(&matcher->requests);

@@ -46,7 +46,7 @@ static void relink(struct requests *requests, uint32_t list)
     }
 }
 
-static bool grow(struct requests *requests)
+bool requests_grow(struct requests *requests)
 {
     uint32_t old_room = requests->room, room = old_room ? 2 * old_room : 64;
     uint32_t *old_buckets = requests->buckets, *buckets;
@@ -74,7 +74,7 @@ uint32_t requests_add(struct requests *requests, struct request request)
 {
     uint32_t number;
 
-    if (!requests->unused && !grow(requests))
+    if (!requests->unused && !requests_grow(requests))
         return 0;
     number = requests->unused;
     requests->unused = requests->all[number].next;

@@ -28,6 +28,8 @@ struct requests {
     uint64_t serials;
 };
 
+/* Makes more room, or the first. False without memory. */
+bool requests_grow(struct requests *requests);
 /* Returns the number of the copy, or 0 without memory. Moves the others. */
 uint32_t requests_add(struct requests *requests, struct request request);
 void requests_remove(struct requests *requests, uint32_t number);

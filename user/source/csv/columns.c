@@ -43,7 +43,7 @@ static bool skip_word(const char **at, const char *word)
 /* ROLE_COUNT for a name that means nothing here. */
 static enum role parse_name(const char *name, size_t length, int64_t *unit_ns)
 {
-    char simple[48];
+    char simple[48] = "";
 
     simplify(simple, sizeof(simple), name, length);
     for (enum role role = 0; role < ROLE_COUNT; role++) {

@@ -64,7 +64,7 @@ void bits_put(struct bit_writer *writer, bit_column *column, uint128_t number)
 {
     unsigned length = length_of(number);
     uint64_t change = (uint64_t)fold_sign((uint128_t)length - *column) + 1;
-    unsigned zeros = length_of(change) - 1;
+    unsigned zeros = length_of(change >> 1);
 
     if (!make_room(writer))
         return;

@@ -13,7 +13,7 @@ struct recorder_options {
 struct recorder;
 
 /* `path` outlives the recorder. Without `append`, a file that exists is -EEXIST. */
-int recorder_open(struct recorder **recorder, const char *path,
+int recorder_open(struct recorder **opened, const char *path,
                   const struct recorder_options *options, const struct provenance *provenance,
                   const struct selection *measured, struct error *error);
 int recorder_add(struct recorder *recorder, const struct observation *observation,

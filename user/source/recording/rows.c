@@ -158,7 +158,7 @@ int rows_next(struct rows *rows, struct interval_row *row, struct error *error)
 
 static int scan_span(struct rows *rows, struct range *span, struct error *error)
 {
-    struct interval_row row;
+    struct interval_row row = {0};
     int result;
 
     *span = (struct range){TIME_MAX_NS, -1};

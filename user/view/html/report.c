@@ -121,7 +121,7 @@ static void write_fact(FILE *out, const struct figures *figures, const char *nam
     double value = metric ? metric_value(metric, figures) : NAN;
     char words[64];
 
-    if (isnan(value) || (value == 0 && !even_zero))
+    if (!metric || isnan(value) || (value == 0 && !even_zero))
         return;
     snprintf(words, sizeof(words), "%s", name);
     for (char *at = words; (at = strpbrk(at, "_."));)
