@@ -41,14 +41,20 @@ int BPF_PROG(bio_submitted, struct bio *bio)
     return 0;
 }
 
-/* A piece split off a bio ends without having been submitted. It points to its parent. */
-__noinline int is_piece_of_job(__u64 bio)
+/* A global function, so that the verifier walks the search once and not at each depth. */
+__noinline int is_present(__u64 address)
 {
     struct slot_ref ref;
 
+    return slot_find(&ref, address) && ref.state & SLOT_PRESENT;
+}
+
+/* A piece split off a bio ends without having been submitted. It points to its parent. */
+__noinline int is_piece_of_job(__u64 bio)
+{
     for (int depth = 0; depth < SPLIT_DEPTH && bio; depth++) {
         bio = (__u64)BPF_CORE_READ((struct bio *)bio, bi_private);
-        if (bio && slot_find(&ref, bio) && ref.state & SLOT_PRESENT)
+        if (bio && is_present(bio))
             return true;
     }
     return false;

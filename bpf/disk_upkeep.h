@@ -1,6 +1,7 @@
 /* Programs that the loader runs: sweep out jobs that are gone, adopt those present at the start. */
 #pragma once
 
+#include "descriptor.h"
 #include "disk_requests.h"
 #include "sweep.h"
 
@@ -94,15 +95,9 @@ static long adopt_by_tag(__u32 tag, struct requests *requests)
 /* The folder /sys/block/NAME/mq/N is a part of the hardware queue that it describes. */
 INLINE struct blk_mq_hw_ctx *queue_behind(__u32 folder_fd)
 {
-    struct task_struct *task = (struct task_struct *)bpf_get_current_task();
-    struct file **files = BPF_CORE_READ(task, files, fdt, fd), *file = 0;
-    struct kernfs_node *node;
-    char *kobject;
+    const struct kernfs_node *folder = folder_behind(folder_fd);
+    char *kobject = BPF_CORE_READ(folder, priv);
 
-    if (bpf_probe_read_kernel(&file, sizeof(void *), files + folder_fd))
-        return 0;
-    node = BPF_CORE_READ(file, f_inode, i_private);
-    kobject = BPF_CORE_READ(node, priv);
     return kobject ? (void *)(kobject - bpf_core_field_offset(struct blk_mq_hw_ctx, kobj)) : 0;
 }
 

@@ -364,7 +364,7 @@ int BPF_PROG(change_memory, const struct mm_struct *mm)
 SEC("syscall")
 int choose_cgroup(struct cgroup_choice *choice)
 {
-    const struct kernfs_node *directory = directory_of_descriptor(choice->fd);
+    const struct kernfs_node *directory = folder_behind(choice->fd);
     const struct cgroup *cgroup = BPF_CORE_READ(directory, priv);
     __u64 row = at_most(choice->row, PROCS_STATIONS_MAX - 1);
 

@@ -1,4 +1,4 @@
-/* The block layer, and the way from a sysfs descriptor to the hardware queue behind it. */
+/* The block layer. */
 #pragma once
 
 #include "types.h"
@@ -82,28 +82,4 @@ struct blk_mq_hw_ctx {
     struct blk_mq_tags *tags;
     struct blk_mq_tags *sched_tags;
     struct kobject kobj;
-} KERNEL_TYPE;
-
-struct kernfs_node {
-    void *priv;
-} KERNEL_TYPE;
-
-struct inode {
-    void *i_private;
-} KERNEL_TYPE;
-
-struct file {
-    struct inode *f_inode;
-} KERNEL_TYPE;
-
-struct fdtable {
-    struct file **fd;
-} KERNEL_TYPE;
-
-struct files_struct {
-    struct fdtable *fdt;
-} KERNEL_TYPE;
-
-struct task_struct {
-    struct files_struct *files;
 } KERNEL_TYPE;

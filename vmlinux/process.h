@@ -5,7 +5,7 @@
 #include <bpf/bpf_helpers.h>
 #include <bpf/bpf_core_read.h>
 
-#include "types.h"
+#include "descriptor.h"
 
 struct list_head {
     struct list_head *next;
@@ -14,10 +14,6 @@ struct list_head {
 typedef struct {
     int counter;
 } KERNEL_TYPE atomic_t;
-
-struct kernfs_node {
-    void *priv; /* For a cgroup's directory, the cgroup. */
-} KERNEL_TYPE;
 
 struct cgroup_subsys_state {
     struct cgroup_subsys_state *parent;
@@ -37,22 +33,6 @@ struct cgrp_cset_link {
 
 struct css_set {
     struct list_head cgrp_links;
-} KERNEL_TYPE;
-
-struct inode {
-    void *i_private;
-} KERNEL_TYPE;
-
-struct file {
-    struct inode *f_inode;
-} KERNEL_TYPE;
-
-struct fdtable {
-    struct file **fd;
-} KERNEL_TYPE;
-
-struct files_struct {
-    struct fdtable *fdt;
 } KERNEL_TYPE;
 
 struct upid {
@@ -111,7 +91,6 @@ struct task_struct {
     struct list_head thread_node;
     __u64 start_time;
     unsigned long maj_flt;
-    struct files_struct *files;
     struct signal_struct *signal;
     struct css_set *cgroups;
 } KERNEL_TYPE;
@@ -160,13 +139,4 @@ PROCESS_ACCESSOR int id_seen_from_here(const struct task_struct *task)
                                 level * bpf_core_type_size(struct upid);
 
     return BPF_CORE_READ(number, nr);
-}
-
-PROCESS_ACCESSOR const struct kernfs_node *directory_of_descriptor(__u32 fd)
-{
-    struct file **files = BPF_CORE_READ(current_task(), files, fdt, fd);
-    const struct file *file = 0;
-
-    bpf_probe_read_kernel(&file, sizeof(void *), files + fd);
-    return BPF_CORE_READ(file, f_inode, i_private);
 }

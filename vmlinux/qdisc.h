@@ -1,24 +1,12 @@
 /* Packets, interfaces and queueing disciplines. */
 #pragma once
 
-#include "types.h"
+#include "namespace.h"
 
 #define TC_H_ROOT 0xffffffffU
 #define TCQ_F_CAN_BYPASS 0x4
 #define TCQ_F_MQROOT 0x8
 #define TCQ_F_NOLOCK 0x100
-
-struct ns_common {
-    unsigned int inum;
-} KERNEL_TYPE;
-
-struct net {
-    struct ns_common ns;
-} KERNEL_TYPE;
-
-typedef struct {
-    struct net *net;
-} KERNEL_TYPE possible_net_t;
 
 /* Present only in kernels with RPS. */
 struct netdev_rx_queue {

@@ -1,22 +1,10 @@
 /* The types of a TCP socket and of a segment. */
 #pragma once
 
-#include "types.h"
+#include "namespace.h"
 
 #define IPPROTO_TCP 6
 #define SOCK_STREAM 1
-
-struct ns_common {
-    unsigned int inum;
-} KERNEL_TYPE;
-
-struct net {
-    struct ns_common ns;
-} KERNEL_TYPE;
-
-typedef struct {
-    struct net *net;
-} KERNEL_TYPE possible_net_t;
 
 /* All that request and time-wait sockets have. */
 struct sock_common {

@@ -151,3 +151,7 @@ def test_what_cannot_be_solved_is_said():
              "stations": stations([0.1, 0.2])}
     assert "too large for the method mva" in refusal(crowd, "--method", "mva")
     assert predict(crowd)["method"] == "linearizer"
+    almost_even = {"classes": [{"name": name, "users": 400_000_000} for name in "ab"],
+                   "stations": stations([{"a": 1, "b": 1.0000001}, {"a": 1.0000001, "b": 1},
+                                         {"a": 1, "b": 0.9999999}])}
+    assert "did not converge" in refusal(almost_even)

@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from lab.opstat import ROOT, run, run_json
+from lab.opstat import OPSTAT, ROOT, run, run_json
 from lab.processes import sh
 
 COMMANDS = ["record", "report", "predict", "laws", "simulate", "top", "serve", "doctor"]
@@ -75,3 +75,14 @@ def test_the_manual_has_every_field():
         "disk", "cpu", "net", "tcp", "procs"}
     assert {name for name in fields
             if not all(re.search(rf"[`.]{part}[`.]", manual) for part in name.split("."))} == set()
+
+
+@pytest.mark.parametrize("line, offered", [
+    ("re", {"record", "report"}), ("predict --me", {"--method"}), ("--format c", {"csv"}),
+    ("record file cp", {"cpu"})])
+def test_bash_completion(line, offered):
+    script = """. /usr/share/bash-completion/bash_completion; . "$0"
+        COMP_LINE="$1 $2" COMP_POINT=$((${#1} + ${#2} + 1)) COMP_WORDS=($1 $2)
+        COMP_CWORD=$((${#COMP_WORDS[@]} - 1)); _opstat "$1"; echo "${COMPREPLY[@]}" """
+    assert set(sh("bash", "-c", script, ROOT / "tools/package/opstat.bash", OPSTAT,
+                  line).split()) == offered

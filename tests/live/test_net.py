@@ -143,10 +143,10 @@ def test_the_backlog_counts_what_veth_delivers(net, link):
     link.send(300)
     catch_up(net)
     backlogs = [figures for each in net.observations[first:] for figures in each["stations"]
-                if figures["name"].startswith("backlog/cpu")]
+                if figures["name"].startswith("backlog/")]
     assert total(backlogs, "packets") + total(backlogs, "lost_events") >= 300
     assert 0 < total(backlogs, "job_seconds")
-    for label in ("net:backlog/cpu0", "net:backlog/cpu1"):
+    for label in ("net:backlog/0", "net:backlog/1"):
         await_interval(net, label, lambda figures: figures["n_end"] == 0)
 
 
@@ -215,7 +215,7 @@ def test_lost_events_are_counted_and_heal(near, link, lines):
     link.shape(*lines)
     with near.entered(), watch("net", interval=INTERVAL, drop_one_in=10) as running:
         link.flood(20_000, threads=2)
-        for label in (link.label, "net:backlog/cpu0", "net:backlog/cpu1"):
+        for label in (link.label, "net:backlog/0", "net:backlog/1"):
             await_interval(running, label, lambda figures: figures["n_end"] == 0)
     assert sum(total(each["stations"], "lost_events") for each in running.observations) > 0
 

@@ -84,3 +84,12 @@ def test_only_the_probes_asked_for_are_loaded():
     listing = run("cpu", "--output", "/dev/null", "--", "bpftool", "prog", "show").stdout
     assert "on_switch" in listing
     assert "request_issued" not in listing and "on_enqueue" not in listing
+
+
+def test_a_kind_that_cannot_attach_leaves_the_others_running():
+    """Without /proc, the network probe cannot tell its namespace."""
+    done = subprocess.run(["unshare", "--mount", "sh", "-c",
+                           'mount -t tmpfs none /proc && exec "$0" --format json 0.01 1', OPSTAT],
+                          capture_output=True, text=True, timeout=PATIENCE)
+    assert done.returncode == 0 and "net cannot be measured" in done.stderr
+    assert {figures["kind"] for figures in json.loads(done.stdout)["stations"]} == {"disk", "cpu"}

@@ -21,6 +21,7 @@ class Start(NamedTuple):
     first_figures: float
     resident: float
     peak: float
+    private: float
 
 
 def start_up(command: Command, figures_mark: bytes) -> Start:
@@ -39,7 +40,7 @@ def start_up(command: Command, figures_mark: bytes) -> Start:
         os.close(reader)
         os.close(terminal)
     return Start(first_output, first_figures, *(int(status[name].split()[0]) / 1024
-                                                for name in ("VmRSS", "VmHWM")))
+                                                for name in ("VmRSS", "VmHWM", "RssAnon")))
 
 
 def compare_start_up() -> bool:
@@ -49,7 +50,7 @@ def compare_start_up() -> bool:
                    start_up(["biolatency", "-D", 1], b"distribution")) for _ in range(ROUNDS)]
     met = True
     for index, name in enumerate(["first output, s", "first figures, s", "resident MiB",
-                                  "peak MiB"]):
+                                  "peak MiB", "private MiB"]):
         ours, theirs = ([each[tool][index] for each in rounds] for tool in (0, 1))
         check(f"{name}, opstat", ours, form=".3f")
         check(f"{name}, biolatency", theirs, form=".3f")

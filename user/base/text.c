@@ -112,3 +112,16 @@ int read_number_file(uint64_t *number, const char *path_format, ...)
     *number = strtoull(text, &end, 10);
     return code == 0 && end == text ? -EINVAL : code;
 }
+
+const char *wide_encoding(const char *start, size_t size)
+{
+    if (size < 4)
+        return NULL;
+    if (!memcmp(start, "\xff\xfe\0\0", 4) || !memcmp(start, "\0\0\xfe\xff", 4))
+        return start[0] ? "UTF-32LE" : "UTF-32BE";
+    if (!memcmp(start, "\xff\xfe", 2) || (start[0] && !start[1] && start[2] && !start[3]))
+        return "UTF-16LE";
+    if (!memcmp(start, "\xfe\xff", 2) || (!start[0] && start[1] && !start[2] && start[3]))
+        return "UTF-16BE";
+    return NULL;
+}

@@ -9,6 +9,10 @@ void copy_text(char *to, size_t size, const char *from);
 /* The same, with '?' for each control character and each byte that is not UTF-8. */
 void copy_printable(char *to, size_t size, const char *from);
 
+/* UTF-16 or UTF-32, by a byte-order mark or by the zero bytes of two ASCII characters; else NULL.
+ */
+const char *wide_encoding(const char *start, size_t size);
+
 /* The first line of a small file such as a sysfs attribute. Returns 0 or a negative errno. */
 int read_text_file(char *to, size_t size, const char *path_format, ...)
     __attribute__((format(printf, 3, 4)));

@@ -4,19 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/text.h"
 #include "model/model_file.h"
-
-/* JSON starts with ASCII, so without a byte-order mark the zero bytes tell the encoding. */
-static const char *wide_encoding(const char *bytes, size_t size)
-{
-    if (size < 4)
-        return NULL;
-    if (memcmp(bytes, "\xff\xfe", 2) == 0 || (bytes[0] && !bytes[1]))
-        return bytes[2] || bytes[3] ? "UTF-16LE" : "UTF-32LE";
-    if (memcmp(bytes, "\xfe\xff", 2) == 0 || (!bytes[0] && bytes[1]))
-        return "UTF-16BE";
-    return bytes[0] ? NULL : "UTF-32BE";
-}
 
 bool model_recognise(const char *start, size_t size)
 {

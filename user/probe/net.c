@@ -45,7 +45,7 @@ static void name_queue(struct station *station, uint64_t id, const char *interfa
     char name[STATION_NAME_SIZE];
 
     if (!QUEUE_IFINDEX(id))
-        snprintf(name, sizeof(name), "backlog/cpu%u", QUEUE_NUMBER(id));
+        snprintf(name, sizeof(name), "backlog/%u", QUEUE_NUMBER(id));
     else if (QUEUE_NUMBER(id))
         snprintf(name, sizeof(name), "%.*s/tx%u", IF_NAMESIZE, interface, QUEUE_NUMBER(id) - 1);
     else

@@ -9,6 +9,8 @@
 #include <unistd.h>
 #include <zlib.h>
 
+#include "base/text.h"
+
 #define CHUNK (64 << 10)
 /* A chunk of UTF-16 grows by half as UTF-8. */
 #define BUFFER_SIZE (INPUT_LINE_MAX + 4 * CHUNK)
@@ -166,22 +168,6 @@ void input_skip(struct input *input, size_t size)
     input->start += size;
 }
 
-/* By the byte-order mark, or else by where the zero bytes of two ASCII characters fall. */
-static const char *wide_encoding(struct bytes start)
-{
-    const char *at = start.data;
-
-    if (start.size < 4)
-        return NULL;
-    if (!memcmp(at, "\xff\xfe\0\0", 4) || !memcmp(at, "\0\0\xfe\xff", 4))
-        return at[0] ? "UTF-32LE" : "UTF-32BE";
-    if (!memcmp(at, "\xff\xfe", 2) || (at[0] && !at[1] && at[2] && !at[3]))
-        return "UTF-16LE";
-    if (!memcmp(at, "\xfe\xff", 2) || (!at[0] && at[1] && !at[2] && at[3]))
-        return "UTF-16BE";
-    return NULL;
-}
-
 static int start_decoding(struct input *input, const char *encoding, struct error *error)
 {
     input->undecoded = malloc(input->end + CHUNK);
@@ -201,7 +187,7 @@ int input_decode_text(struct input *input, struct error *error)
 {
     struct bytes start;
     int result = input_peek(input, 4, &start, error);
-    const char *encoding = result ? NULL : wide_encoding(start);
+    const char *encoding = result ? NULL : wide_encoding(start.data, start.size);
 
     if (encoding)
         result = start_decoding(input, encoding, error);

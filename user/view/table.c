@@ -4,7 +4,6 @@
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
 
 #include "analysis/derived.h"
 #include "analysis/findings.h"
@@ -79,25 +78,13 @@ static void write_line(const struct view_options *options, enum style style, int
     set_style(options, STYLE_PLAIN);
 }
 
-static struct human start_time(const struct observation *observation)
-{
-    time_t seconds = observation->start_ns / NS_PER_SECOND;
-    struct human human;
-    struct tm parts;
-
-    if (!observation->has_wall_clock || !localtime_r(&seconds, &parts) ||
-        !strftime(human.text, sizeof(human.text), "%Y-%m-%d %H:%M:%S", &parts))
-        snprintf(human.text, sizeof(human.text), "from %.6fs",
-                 (double)observation->start_ns / NS_PER_SECOND);
-    return human;
-}
-
 static void write_heading(const struct view_options *options, const struct observation *observation,
                           const char *title)
 {
     FILE *out = options->out;
 
-    fprintf(out, "%s%s, %s", title, start_time(observation).text,
+    fprintf(out, "%s%s, %s", title,
+            human_start(observation->start_ns, observation->has_wall_clock).text,
             human_seconds(seconds_of(observation->duration_ns)).text);
     if (observation->gap_ns)
         fprintf(out, " observed and a gap of %s",

@@ -4,6 +4,19 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
+
+struct human human_start(int64_t start_ns, bool has_wall_clock)
+{
+    time_t seconds = start_ns / NS_PER_SECOND;
+    struct human start;
+    struct tm parts;
+
+    if (!has_wall_clock || !localtime_r(&seconds, &parts) ||
+        !strftime(start.text, sizeof(start.text), "%F %T", &parts))
+        snprintf(start.text, sizeof(start.text), "from %.6fs", (double)start_ns / NS_PER_SECOND);
+    return start;
+}
 
 json_t *json_figure(double value)
 {

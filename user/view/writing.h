@@ -5,7 +5,12 @@
 #include <stdbool.h>
 #include <stdio.h>
 
+#include "base/units.h"
+
 #define TABLE_WIDTH 100
+
+/* In local time, or on a file's own clock. */
+struct human human_start(int64_t start_ns, bool has_wall_clock);
 
 /* A number, or null where it is undefined. */
 json_t *json_figure(double value);

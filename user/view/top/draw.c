@@ -1,10 +1,10 @@
 /* The three pages of `opstat top`: the list, one station, and the help. */
 #include <string.h>
-#include <time.h>
 
 #include "analysis/ranking.h"
 #include "view/top/browser.h"
 #include "view/top/terminal.h"
+#include "view/writing.h"
 
 #define NAME_WIDTH_MIN 14
 #define CELL_WIDTH 7
@@ -19,19 +19,6 @@ static const struct frame *current_frame(const struct browser *browser)
     return &browser->history.frames[browser->frame];
 }
 
-static struct human start_of(const struct frame *frame)
-{
-    time_t seconds = frame->start_ns / NS_PER_SECOND;
-    struct human start;
-    struct tm parts;
-
-    if (!frame->has_wall_clock || !localtime_r(&seconds, &parts) ||
-        !strftime(start.text, sizeof(start.text), "%F %T", &parts))
-        snprintf(start.text, sizeof(start.text), "at %.9gs",
-                 (double)frame->start_ns / NS_PER_SECOND);
-    return start;
-}
-
 static void draw_title(const struct browser *browser)
 {
     const struct frame *frame = current_frame(browser);
@@ -40,7 +27,8 @@ static void draw_title(const struct browser *browser)
     if (!browser->is_live || browser->is_paused)
         snprintf(position, sizeof(position), "%s%zu/%zu", browser->is_live ? "paused " : "",
                  browser->frame + 1, browser->history.frame_count);
-    put_text(0, 0, COLS, A_BOLD, "opstat  %s  %s, %s  %s", position, start_of(frame).text,
+    put_text(0, 0, COLS, A_BOLD, "opstat  %s  %s, %s  %s", position,
+             human_start(frame->start_ns, frame->has_wall_clock).text,
              human_seconds(seconds_of(frame->duration_ns)).text, browser->origin);
 }
 

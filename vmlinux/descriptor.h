@@ -1,0 +1,43 @@
+/* The way from one of the loader's descriptors, of a folder in sysfs or cgroupfs, to its object. */
+#pragma once
+
+#include <linux/bpf.h>
+#include <bpf/bpf_helpers.h>
+#include <bpf/bpf_core_read.h>
+
+#include "types.h"
+
+struct kernfs_node {
+    void *priv; /* A kobject in sysfs, and a cgroup in cgroupfs. */
+} KERNEL_TYPE;
+
+struct inode {
+    void *i_private;
+} KERNEL_TYPE;
+
+struct file {
+    struct inode *f_inode;
+} KERNEL_TYPE;
+
+struct fdtable {
+    struct file **fd;
+} KERNEL_TYPE;
+
+struct files_struct {
+    struct fdtable *fdt;
+} KERNEL_TYPE;
+
+struct task_struct___with_files {
+    struct files_struct *files;
+} KERNEL_TYPE;
+
+static inline __attribute__((always_inline)) const struct kernfs_node *folder_behind(__u32 fd)
+{
+    const struct task_struct___with_files *task = (const void *)bpf_get_current_task();
+    struct file **files = BPF_CORE_READ(task, files, fdt, fd);
+    const struct file *file = 0;
+
+    /* A read that fails leaves NULL, which the callers' reads pass on. */
+    bpf_probe_read_kernel(&file, sizeof(void *), files + fd);
+    return BPF_CORE_READ(file, f_inode, i_private);
+}
