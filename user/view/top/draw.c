@@ -160,7 +160,10 @@ static void draw_distribution(const struct row *row, int y)
 
 static void draw_capacity(const struct capacity *capacity, int y)
 {
-    if (isnan(capacity->capacity))
+    if (isnan(capacity->at_least))
+        put_text(y, 0, COLS, A_NORMAL, "capacity unknown: %s",
+                 reason_text(reason_of(capacity->capacity)));
+    else if (isnan(capacity->capacity))
         put_text(y, 0, COLS, A_NORMAL, "capacity at least %s: %s",
                  human_value(UNIT_PER_SECOND, capacity->at_least).text,
                  reason_text(reason_of(capacity->capacity)));
