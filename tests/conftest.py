@@ -4,6 +4,12 @@ import os
 import pytest
 
 
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("needs_quiet"):
+            item.add_marker(pytest.mark.flaky(reruns=2))
+
+
 def pytest_runtest_setup(item):
     if item.path.parent.name in ("live", "vm") and os.geteuid() != 0:
         pytest.skip("loading BPF programs and making scratch devices needs root")

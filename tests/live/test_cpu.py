@@ -32,6 +32,7 @@ def assert_no_drift(running):
 
 
 @also_in_vm
+@pytest.mark.needs_quiet
 def test_spinners_older_than_opstat_and_in_different_cgroups():
     with cpu_cgroup() as one, cpu_cgroup() as other, spinners(2, CPU, one), \
             spinners(1, CPU, other), watch(LABEL, interval=INTERVAL) as running:
@@ -47,6 +48,7 @@ def test_spinners_older_than_opstat_and_in_different_cgroups():
         assert figures["throttled_seconds"] == 0
 
 
+@pytest.mark.needs_quiet
 def test_a_lone_spinner_shows_in_every_interval(cpus):
     with spinners(1, CPU):
         readings = series(cpus.wait(6)[2:], LABEL)
@@ -62,6 +64,7 @@ def test_the_idle_task_is_no_job(cpus):
     await_interval(cpus, LABEL, lambda figures: figures["mean_queue"] < 0.05)
 
 
+@pytest.mark.needs_quiet
 def test_running_time_agrees_with_proc_stat(tmp_path):
     script = 'cat /proc/stat >"$0/before"; "$@" >"$0/tasks"; cat /proc/stat >"$0/after"'
     (observation,) = run_json(LABEL, "--", "sh", "-c", script, tmp_path,
@@ -76,6 +79,7 @@ def test_running_time_agrees_with_proc_stat(tmp_path):
 
 
 @also_in_vm
+@pytest.mark.needs_quiet
 def test_a_duty_cycle_reads_true(cpus):
     """Each turn is a job, which delayed dequeue must not keep in the queue while it sleeps."""
     done, observations = during(cpus, lambda: run_tasks("duty", 5, 1, CPU, nice=-20))
@@ -93,6 +97,7 @@ def test_sleepers_whose_dequeue_is_delayed_are_no_jobs(cpus):
 
 
 @also_in_vm
+@pytest.mark.needs_quiet
 def test_waiting_agrees_with_schedstat(cpus):
     """So many wait that the rest of the machine adds little."""
     done, observations = during(cpus, lambda: run_tasks("spin", 200, 1, CPU, nice=19))
@@ -104,6 +109,7 @@ def test_waiting_agrees_with_schedstat(cpus):
 
 
 @also_in_vm
+@pytest.mark.needs_quiet
 def test_a_throttled_cgroup_shows_as_throttling(cpus):
     with cpu_cgroup(quota=0.2) as cgroup:
         _, observations = during(cpus, lambda: run_tasks("spin", 1, 1.5, CPU, cgroup))
@@ -115,6 +121,7 @@ def test_a_throttled_cgroup_shows_as_throttling(cpus):
                            and figures["load"] < 0.4 and figures["throttled_seconds"] > 0)
 
 
+@pytest.mark.needs_quiet
 def test_the_table_names_throttling():
     with cpu_cgroup(quota=0.02) as cgroup, spinners(2, CPU, cgroup):
         assert f"{LABEL}: " in (table := run(LABEL, 0.5, 1).stdout)

@@ -43,6 +43,7 @@ def test_mixed_load_reconciles_under_each_scheduler(disks, loop, scheduler):
     assert max(figures["n_max"] for figures in seen.readings) > 4
 
 
+@pytest.mark.needs_quiet
 def test_littles_law_agrees_with_the_timestamps(loop):
     (observation,) = run_json(loop.label, "--", *fio_command(
         loop, ioengine="io_uring", numjobs=2, iodepth=16, runtime=2, output="/dev/null"))
@@ -51,6 +52,7 @@ def test_littles_law_agrees_with_the_timestamps(loop):
     assert figures["response_time"] == pytest.approx(figures["measured_response_time"], rel=0.01)
 
 
+@pytest.mark.needs_quiet
 def test_a_device_of_known_speed_and_parallelism_reads_true():
     """Four servers of 4 ms, at 70% of their capacity."""
     with slow_disk(4, 0.004) as disk, busy([disk], **poisson(700)):
@@ -193,6 +195,7 @@ def test_a_full_table_of_stations_is_reported(loop):
     assert all(len(observation["stations"]) == 1 for observation in running.observations)
 
 
+@pytest.mark.needs_quiet
 def test_per_cpu_mode_keeps_all_that_needs_no_queue_length(loop):
     with watch(loop.label, "--per-cpu", interval=0.2) as running:
         seen = account(running, loop, lambda: fio(loop, numjobs=2, iodepth=8, io_size="64m"))
@@ -213,6 +216,7 @@ def test_names_resolve_to_the_disk(loop, tmp_path):
         assert loop.name in run(folder, 0.01, 1).stderr
 
 
+@pytest.mark.needs_quiet
 def test_the_table_fits_100_columns_and_explains(loop):
     with busy([loop], iodepth=4):
         lines = run(loop.name, "--explain", 0.3, 1).stdout.splitlines()

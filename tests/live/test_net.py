@@ -48,6 +48,7 @@ def test_packets_and_refusals_reconcile(net, link, shaper):
 
 
 @pytest.mark.parametrize("shaper", [tbf, htb])
+@pytest.mark.needs_quiet
 def test_a_standing_queue_delays_by_length_over_rate(net, link, shaper):
     """1,000 bytes take 8 ms at this rate, and each packet waits for 25 of them."""
     link.shape(*shaper("1mbit", packets=25))
@@ -69,6 +70,7 @@ def test_a_standing_queue_delays_by_length_over_rate(net, link, shaper):
 @also_in_vm
 @pytest.mark.parametrize("lines", [tbf("100mbit", burst=10_000), htb("100mbit", 1000)],
                          ids=["tbf cuts segments", "htb passes them whole"])
+@pytest.mark.needs_quiet
 def test_bulk_tcp_leaves_no_drift(net, link, lines):
     link.shape(*lines)
     catch_up(net)

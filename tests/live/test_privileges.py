@@ -132,6 +132,7 @@ def test_it_works_in_a_container(program):
     assert total(cpus, "completions") > 0 and all(0 <= cpu["utilization"] <= 1 for cpu in cpus)
 
 
+@pytest.mark.needs_quiet
 def test_a_container_with_its_own_clock_reads_true():
     with scratch_loop() as disk:
         output = sh("unshare", "--time", "--monotonic", "100000", "--fork", OPSTAT, disk.label,

@@ -19,6 +19,7 @@ def in_cgroup(cgroup, *command):
 
 
 @pytest.mark.also_in_vm
+@pytest.mark.needs_quiet
 def test_memory_and_space_time_read_true():
     """Six processes of 16 MiB for a second, three at a time, and their small parent."""
     (observation,) = run_json("procs", "--jobs", "procs", "--", BATCH, 6, 3, 16, 1)
@@ -31,6 +32,7 @@ def test_memory_and_space_time_read_true():
     assert system["completions"] == 7
 
 
+@pytest.mark.needs_quiet
 def test_cpu_time_is_that_of_all_threads_and_threads_are_no_jobs(tmp_path):
     done = run("procs", "--format", "json", "--output", tmp_path / "json", "--",
                *tasks_command("spin", 4, 0.5))

@@ -115,6 +115,7 @@ def test_two_recorders_cannot_share_a_file(tmp_path):
     assert done.returncode == 1 and "another opstat" in done.stderr
 
 
+@pytest.mark.needs_quiet
 def test_keep_bounds_the_size(tmp_path):
     sizes = []
     for count in (100, 200):

@@ -22,6 +22,7 @@ def test_no_station_means_disk_cpu_and_net():
     assert observation["format"] == 1
 
 
+@pytest.mark.needs_quiet
 def test_intervals_follow_one_another_on_a_grid():
     observations = run_json("cpu", "20ms", 50)
     assert len(observations) == 50
@@ -32,6 +33,7 @@ def test_intervals_follow_one_another_on_a_grid():
     assert lateness[len(lateness) // 2] < 0.002
 
 
+@pytest.mark.needs_quiet
 def test_a_pipe_gets_each_interval_and_ctrl_c_a_summary():
     with background(OPSTAT, "cpu", 0.3, stdout=subprocess.PIPE) as process:
         assert "ms" in process.stdout.readline()

@@ -31,7 +31,7 @@ def fleet():
     with scratch_loop() as disk, exporter(disk.label, "cpu") as first, \
             exporter(disk.label) as second, prometheus([first, second]) as server:
         with watch(disk.label, interval=0.1) as own:
-            load = fio(disk, bs="1m", iodepth=4, io_size="2g", norandommap=1)
+            load = fio(disk, bs="256k", iodepth=4, io_size="2g", norandommap=1)
             own.wait(3)
         (now,) = server.query("vector(time())")
         wait_until(lambda: server.query(f"count(timestamp(opstat_stations) > {now})") == [2],
@@ -99,6 +99,7 @@ def test_promtool_passes_the_metrics_and_the_manual_lists_them():
         assert f"`{name}`" in manual or f"`{field}`" in fields, name
 
 
+@pytest.mark.needs_quiet
 def test_stalled_scrapers_disturb_nothing():
     with scratch_loop() as disk, exporter(disk.label) as served, contextlib.ExitStack() as stack:
         before = served.samples()

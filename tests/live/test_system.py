@@ -22,6 +22,7 @@ def measure(path, served, disk, users, think):
     return system, {resource["name"]: resource for resource in system["resources"]}
 
 
+@pytest.mark.needs_quiet
 def test_visits_and_demands_read_true(disk, tmp_path):
     with service(cpu=0.008, reads=3, disk=disk) as served:
         system, resources = measure(tmp_path / "r", served, disk, 3, 0.004)
@@ -33,6 +34,7 @@ def test_visits_and_demands_read_true(disk, tmp_path):
     assert "include background work" in text and "requests a second" in text[-300:]
 
 
+@pytest.mark.needs_quiet
 def test_the_bottleneck_moves_with_the_mix(disk, tmp_path):
     with service(cpu=0.001, reads=6, disk=disk) as served:
         system, resources = measure(tmp_path / "r", served, disk, 3, 0.004)
@@ -41,6 +43,7 @@ def test_the_bottleneck_moves_with_the_mix(disk, tmp_path):
     assert system["bottleneck"] == disk.label
 
 
+@pytest.mark.needs_quiet
 def test_a_count_of_jobs_ends_in_advice():
     command = ["--jobs", 10, "--", WORKLOADS / "batch", 10, 2, 1, 0.1, "busy"]
     system = json.loads(run("--format", "json", *command).stdout)["system"]

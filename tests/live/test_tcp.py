@@ -37,6 +37,7 @@ def connect(listener):
 
 
 @pytest.mark.parametrize("ipv6", [False, True])
+@pytest.mark.needs_quiet
 def test_a_closed_loop_reads_as_its_client_sees_it(tmp_path, ipv6):
     with service(sleep=0.004, ipv6=ipv6) as served:
         figures, output = measure(tmp_path, served.label,

@@ -225,6 +225,22 @@ static void a_repaired_job_gives_its_phantom_time_back(void **state)
     station_free(&station);
 }
 
+static void a_phantom_beside_a_real_job_takes_no_busy_time(void **state)
+{
+    struct cut cut = {0};
+    struct station station;
+
+    (void)state;
+    row = (struct station_row){0};
+    count_arrival(&row, 0);
+    count_arrival(&row, 300);
+    count_repair(&row, 300, 900);
+    station = collect(&cut, 0, 1000);
+    assert_int_equal(station_sums(&station).busy_ns, 1000);
+    assert_int_equal(station_sums(&station).job_ns, 1000);
+    station_free(&station);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -234,6 +250,7 @@ int main(void)
         cmocka_unit_test(clocks_out_of_order_keep_t_and_w),
         cmocka_unit_test(w_is_exact_beyond_the_table),
         cmocka_unit_test(a_repaired_job_gives_its_phantom_time_back),
+        cmocka_unit_test(a_phantom_beside_a_real_job_takes_no_busy_time),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -35,6 +35,7 @@ def scsi():
         yield disk
 
 
+@pytest.mark.needs_quiet
 def test_known_service_time_and_parallelism_read_true(disks):
     """Four servers of 20 ms behind a scheduler, with 12 requests present."""
     with null_disk("known", 20, hw_queue_depth=4) as disk:
@@ -50,6 +51,7 @@ def test_known_service_time_and_parallelism_read_true(disks):
     assert (last["servers"], last["capacity"]) == (4, pytest.approx(200, rel=0.15))
 
 
+@pytest.mark.needs_quiet
 def test_running_out_of_tags_is_said(disks):
     with null_disk("shallow", 10, hw_queue_depth=4) as disk:
         disk.setting("scheduler").write_text("none")
@@ -160,6 +162,7 @@ def test_zram_is_followed_by_its_bios(disks):
     assert all(figures["wait_time"] is None for figures in seen.readings)
 
 
+@pytest.mark.needs_quiet
 def test_a_known_delay_reads_true(disks):
     with scratch_loop() as lower, mapped_disk("vg-slow",
                                               f"0 65536 delay {lower.path} 0 50") as disk:

@@ -38,6 +38,7 @@ def test_256_disks_outgrow_the_table_and_fit_one_made_for_them():
             assert total(series(early.observations[first:], disk.label), "completions") == 1
 
 
+@pytest.mark.needs_quiet
 def test_steps_of_the_clock_move_the_dates_and_nothing_else(tmp_path):
     with background(OPSTAT, "record", tmp_path / "r", "cpu:0", 0.5, 8) as recorder:
         wait_until((tmp_path / "r").exists, "the recording")

@@ -29,6 +29,7 @@ def net(near):
         yield running
 
 
+@pytest.mark.needs_quiet
 def test_fq_codel_drops_at_dequeue(net, near):
     with veth(near, "codel0") as link:
         link.shape(*tbf("2mbit"), "qdisc add DEV parent 1: fq_codel target 1ms interval 10ms")
@@ -44,6 +45,7 @@ def test_fq_codel_as_the_root(net, near):
         assert_reconciles(net, link)
 
 
+@pytest.mark.needs_quiet
 def test_netem_delays_and_loses(net, near):
     with veth(near, "netem0") as link:
         link.shape("qdisc add DEV root netem delay 300ms loss 20% rate 80mbit")

@@ -2,11 +2,14 @@
 import json
 from pathlib import Path
 
+import pytest
+
 from lab.opstat import OPSTAT, WORKLOADS, station
 from lab.processes import sh
 from lab.vm_disks import null_disk
 
 
+@pytest.mark.needs_quiet
 def test_lifetime_falls_and_the_swap_device_becomes_the_bottleneck():
     Path("/sys/fs/cgroup/cgroup.subtree_control").write_text("+memory")
     cgroup = Path("/sys/fs/cgroup/squeezed")

@@ -94,6 +94,23 @@ static int64_t phantom_time(const struct station *station, const struct edge_sum
     return phantom_ns > real_ns ? (int64_t)(phantom_ns - real_ns) : 0;
 }
 
+/*
+ * For how much of `taken` a phantom was alone, so that the station was really idle. The time
+ * without phantoms shows how often it is.
+ */
+static int64_t time_alone(const struct staircase *stairs, int64_t taken)
+{
+    int64_t idle = stairs->duration - stairs->above[0], crowded = stairs->above[1];
+    int64_t single = stairs->above[0] - crowded;
+    int64_t alone = taken < stairs->duration
+                        ? (int64_t)((__int128)taken * idle / (stairs->duration - taken))
+                        : single;
+
+    if (alone < taken - crowded)
+        alone = taken - crowded;
+    return alone < single ? alone : single;
+}
+
 /* Takes `excess` out of W: one job is removed for a share of the busy time, as often as needed. */
 static void remove_phantoms(struct staircase *stairs, int64_t excess)
 {
@@ -102,11 +119,13 @@ static void remove_phantoms(struct staircase *stairs, int64_t excess)
     stairs->beyond -= from_beyond;
     excess -= from_beyond;
     while (excess > 0 && stairs->above[0] > 0) {
-        int64_t busy = stairs->above[0], taken = excess < busy ? excess : busy;
+        int64_t taken = excess < stairs->above[0] ? excess : stairs->above[0];
+        int64_t alone = time_alone(stairs, taken), crowded = stairs->above[1];
 
-        for (uint32_t n = 0; n < stairs->steps; n++)
-            stairs->above[n] -=
-                (int64_t)((__int128)(stairs->above[n] - stairs->above[n + 1]) * taken / busy);
+        stairs->above[0] -= alone;
+        for (uint32_t n = 1; crowded && n < stairs->steps; n++)
+            stairs->above[n] -= (int64_t)((__int128)(stairs->above[n] - stairs->above[n + 1]) *
+                                          (taken - alone) / crowded);
         excess -= taken;
     }
 }

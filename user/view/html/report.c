@@ -159,7 +159,7 @@ static void write_station(const struct report *report, size_t rank)
     fprintf(out, "<details class=station%s><summary>", rank < UNFOLDED_MAX ? " open" : "");
     html_element(out, "h3", "%s", station_label(figures->station).text);
     html_element(out, "span class=quiet", "%s %s %s", facts->alias, facts->model,
-                 facts->discipline);
+                 strcmp(facts->discipline, "none") ? facts->discipline : "no scheduler");
     /* A link to something inside a folded section opens it. */
     fprintf(out, "</summary>\n<ul class=findings id=station-%zu>", rank + 1);
     html_element(out, "li", "%s", station_verdict(figures).text);
