@@ -25,10 +25,11 @@ PROGRAM_LIBS := $(call package_flags,--libs,$(PROGRAM_PACKAGES)) $(LIBRARY_LIBS)
 COMPILE = $(CC) $(OPSTAT_CPPFLAGS) $(CPPFLAGS) $(OPSTAT_CFLAGS) $(CFLAGS)
 LINK = $(CC) $(CFLAGS) $(LDFLAGS) -Wl,--as-needed
 
+MULTIARCH := $(shell $(CC) -print-multiarch)
 # v3 has the atomic fetch-and-add that the counting rests on.
 BPF_CFLAGS := -target bpf -mcpu=v3 -std=gnu11 -O2 -g -Wall -Wextra -Wno-unused-parameter \
 	-ffile-prefix-map=$(CURDIR)=. -Ibpf -Iinclude -Ivmlinux \
-	-idirafter /usr/include/$(shell $(CC) -print-multiarch)
+	-idirafter /usr/include/$(MULTIARCH) -idirafter /usr/$(MULTIARCH)/include
 
 sources_in = $(sort $(wildcard $(foreach folder,$(1),user/$(folder)/*.c user/$(folder)/*/*.c)))
 API_SOURCES := $(call sources_in,api)

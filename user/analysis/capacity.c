@@ -14,6 +14,7 @@
 #define RIVAL_DISTANCE 0.1
 #define RIVAL_MARGIN 0.25
 #define WAIT_TOLERANCE 0.03
+#define DISPATCH_TOLERANCE 0.1
 #define BACKLOGGED 0.9
 #define SERVERS_MAX 4096
 
@@ -71,6 +72,11 @@ static double jobs_finding(const struct station *station, double n)
     return jobs;
 }
 
+static bool is_backlogged(const struct inference *inference, double servers)
+{
+    return jobs_finding(inference->station, servers) >= BACKLOGGED * inference->sums.timed;
+}
+
 static double capacity_with(const struct inference *inference, double servers)
 {
     return ratio(servers * inference->sums.completions,
@@ -115,14 +121,17 @@ static bool is_plausible(const struct inference *inference, double servers)
            knee_has_shape(&inference->evidence, servers);
 }
 
-/* Where a file says when each service began, the waiting is just the time beyond k present. */
+/*
+ * Where the start of service is known, the waiting is just the time beyond k present. A disk's
+ * requests also wait to be dispatched, so there it takes a steady backlog to tell.
+ */
 static double servers_from_waits(const struct inference *inference)
 {
     const struct station *station = inference->station;
-    double waited = seconds_of(station->totals[TOTAL_WAIT_NS]), present;
+    double waited = seconds_of(station->totals[TOTAL_WAIT_NS]), present, miss;
     uint32_t low = 1, high = station->level_count;
 
-    if (station->kind != KIND_QUEUE || station->flags & STATION_NO_WAIT || waited == 0)
+    if (station->flags & STATION_NO_WAIT || waited == 0)
         return 0;
     present = seconds_of(inference->sums.job_ns);
     while (low < high) {
@@ -133,8 +142,10 @@ static double servers_from_waits(const struct inference *inference)
         else
             high = middle;
     }
-    if (fabs((present - capacity_busy_server_seconds(station, low)) / waited - 1) >
-            WAIT_TOLERANCE ||
+    miss = fabs((present - capacity_busy_server_seconds(station, low)) / waited - 1);
+    if (station->kind == KIND_DISK)
+        return miss <= DISPATCH_TOLERANCE && is_backlogged(inference, low) ? low : 0;
+    if (station->kind != KIND_QUEUE || miss > WAIT_TOLERANCE ||
         jobs_finding(station, low) < SIDE_JOBS_MIN || worse_by(inference, low) >= RULED_OUT)
         return 0;
     return low;
@@ -183,10 +194,7 @@ static double servers_from_depth(const struct inference *inference)
 
     if (depth == 0 || jobs_finding(inference->station, depth - 1) < SIDE_JOBS_MIN)
         return 0;
-    return jobs_finding(inference->station, depth) >= BACKLOGGED * inference->sums.timed ||
-                   is_plausible(inference, depth)
-               ? depth
-               : 0;
+    return is_backlogged(inference, depth) || is_plausible(inference, depth) ? depth : 0;
 }
 
 static double infer_servers(const struct inference *inference)

@@ -1,4 +1,5 @@
 /* Loads bpf/cpu.bpf.c: one station for each CPU that was asked for. */
+#include <bpf/libbpf.h>
 #include <ctype.h>
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,5 +1,6 @@
 /* The disk probe's loader: which disks to follow, and what to call them. */
 #include <bpf/btf.h>
+#include <bpf/libbpf.h>
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>

@@ -1,4 +1,5 @@
 /* Loads bpf/net.bpf.c, and keeps its stations in step with the interfaces that netlink lists. */
+#include <bpf/libbpf.h>
 #include <libmnl/libmnl.h>
 #include <stdio.h>
 #include <stdlib.h>

@@ -288,7 +288,8 @@ static uint64_t link_speed(struct mnl_socket *socket, const struct link *link,
     copy_text(request.ifr_name, sizeof(request.ifr_name), link->name);
     if (link->is_virtual || ioctl(mnl_socket_get_fd(socket), SIOCETHTOOL, &request))
         return 0;
-    megabits = ethtool_cmd_speed(&settings);
+    /* The header's own accessor overflows an int when the speed is unknown. */
+    megabits = (uint32_t)settings.speed_hi << 16 | settings.speed;
     return megabits == (uint32_t)SPEED_UNKNOWN ? 0 : megabits * UINT64_C(1000000);
 }
 
