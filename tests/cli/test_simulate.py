@@ -64,6 +64,12 @@ def test_capacity_within_10_percent_from_arrivals_and_completions_alone(servers,
     assert figures["capacity_at_least"] <= servers * 100 * 1.01
 
 
+@pytest.mark.parametrize("seed", range(1, 13))
+def test_a_load_that_barely_queues_gives_the_right_capacity_or_none(seed):
+    figures = analyse("--servers", 4, "--load", "20%", "--jobs", 8000, "--seed", seed, starts=False)
+    assert figures["capacity"] in (None, pytest.approx(400, rel=0.1))
+
+
 def test_the_estimate_from_servers_beats_the_textbook_one():
     estimates = analyse("--servers", 4, "--load", "75%", "--jobs", 60000)["estimates"]
     assert abs(estimates["servers"]["error"]) < 0.1 and estimates["ha2"]["error"] < -0.7

@@ -13,6 +13,9 @@
 /* No number of servers whose capacity differs by this much may fit nearly as well as the best. */
 #define RIVAL_DISTANCE 0.1
 #define RIVAL_MARGIN 0.25
+/* One this far off must be clearly worse, since a few stalls can pass for a knee. */
+#define FAR_RIVAL_DISTANCE 0.3
+#define FAR_RIVAL_MARGIN 9
 #define WAIT_TOLERANCE 0.03
 #define DISPATCH_TOLERANCE 0.1
 #define BACKLOGGED 0.9
@@ -155,9 +158,14 @@ static bool has_rival(const struct inference *inference)
 {
     double best = inference->best_servers;
 
-    for (uint32_t k = 0; (k = next_candidate(inference, k));)
-        if (fabs(k / best - 1) > RIVAL_DISTANCE && worse_by(inference, k) < RIVAL_MARGIN)
+    for (uint32_t k = 0; (k = next_candidate(inference, k));) {
+        double distance = fabs(k / best - 1);
+
+        if (distance > RIVAL_DISTANCE &&
+            worse_by(inference, k) <
+                (distance > FAR_RIVAL_DISTANCE ? FAR_RIVAL_MARGIN : RIVAL_MARGIN))
             return true;
+    }
     return false;
 }
 
