@@ -74,7 +74,7 @@ __noinline int change_length_by_one(__u32 index, enum change change, __u64 now)
     __noinline int name(__u32 row, enum change change, __u64 now, __u32 count)                     \
     {                                                                                              \
         for (__u32 turn = 0; turn < TURNS && turn * (per_step) < count; turn++)                    \
-            step;                                                                                  \
+            (step);                                                                                \
         return 0;                                                                                  \
     }
 

@@ -1,5 +1,4 @@
 """Headless Chromium on local files, driven over its debugging pipe."""
-import base64
 import contextlib
 import json
 import os
@@ -83,11 +82,6 @@ class Browser:
         found: list[str] = self.evaluate(
             f"[...document.querySelectorAll({json.dumps(selector)})].map(e => e.textContent)")
         return found
-
-    def screenshot(self, path: Path, height: int) -> None:
-        clip = {"x": 0, "y": 0, "width": self.evaluate("innerWidth"), "height": height, "scale": 1}
-        picture = self.call("Page.captureScreenshot", clip=clip, captureBeyondViewport=True)
-        path.write_bytes(base64.b64decode(picture["data"]))
 
 
 @contextlib.contextmanager

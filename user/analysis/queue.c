@@ -59,14 +59,6 @@ static void find_percentiles(const struct station *station, size_t count, const 
         *results[next++] = undefined(REASON_NO_TIMED_JOBS);
 }
 
-double residence_percentile(const struct station *station, double share)
-{
-    double result;
-
-    find_percentiles(station, 1, &share, (double *const[]){&result});
-    return result;
-}
-
 static void read_timestamps(struct figures *f, const struct station_sums *sums)
 {
     const struct station *station = f->station;

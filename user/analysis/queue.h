@@ -61,5 +61,3 @@ struct level_figures level_analyse(const struct figures *figures, uint32_t n);
 struct level_figures counts_analyse(const struct figures *figures, const struct level *level);
 /* The counts behind those figures, or NULL for a level that was not visited. */
 const struct level *visited_level(const struct station *station, uint32_t n);
-/* The residence that this share of the timed jobs did not exceed. */
-double residence_percentile(const struct station *station, double share);

@@ -112,13 +112,6 @@ bool selection_names(const struct selection *selection, const struct station *st
     return any_matches(selection, station, true);
 }
 
-void selection_apply(const struct selection *selection, struct observation *observation)
-{
-    for (size_t i = observation->station_count; i-- > 0;)
-        if (!selection_includes(selection, &observation->stations[i]))
-            observation_remove(observation, i);
-}
-
 int jobs_spec_parse(struct jobs_spec *spec, const char *text, struct error *error)
 {
     bool is_valid;

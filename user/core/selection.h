@@ -34,8 +34,6 @@ void selection_free(struct selection *selection);
 bool selection_includes(const struct selection *selection, const struct station *station);
 /* Whether it was asked for by name or glob, rather than with its whole kind. */
 bool selection_names(const struct selection *selection, const struct station *station);
-/* Removes the stations that are not included. */
-void selection_apply(const struct selection *selection, struct observation *observation);
 
 /* What one system completion is: the value of --jobs. Zeroed memory means no system view. */
 struct jobs_spec {
