@@ -67,6 +67,12 @@ INLINE __u32 socket_state(const void *socket)
     return BPF_CORE_READ((const struct sock_common *)socket, skc_state);
 }
 
+/* A reset or a timeout gives up the port, which clears skc_num, before its tracepoint. */
+INLINE __u16 lasting_port(const void *socket)
+{
+    return bpf_ntohs(BPF_CORE_READ((const struct inet_sock *)socket, inet_sport));
+}
+
 /* A client that has finished sending may still be waiting for its answer. */
 INLINE bool is_open(__u32 state)
 {
@@ -216,13 +222,13 @@ INLINE void catch_up(const struct connection *connection, struct slot *slot, __u
     slot->sent = sent;
 }
 
-INLINE void close_connection(struct connection *connection, struct slot *slot)
+INLINE void close_connection(struct connection *connection, struct slot *slot, bool is_aborted)
 {
     const struct tcp_sock *socket = connection->socket;
 
     catch_up(connection, slot, received_end(socket));
     /* What the server wrote last may go out with the FIN, after this change of state. */
-    if (BPF_CORE_READ(socket, write_seq) != BPF_CORE_READ(socket, snd_nxt))
+    if (!is_aborted && BPF_CORE_READ(socket, write_seq) != BPF_CORE_READ(socket, snd_nxt))
         answer_request(connection, slot);
     else if (take_request(slot))
         count_unserved(connection->requests, connection->now);
@@ -240,13 +246,13 @@ int BPF_PROG(change_state, const struct sock *sock, int from, int to)
     struct slot *slot;
 
     if (!(opens || (is_open(from) && !is_open(to))) || event_dropped_on_purpose() ||
-        !find_connection(&connection, sock, sock->__sk_common.skc_num))
+        !find_connection(&connection, sock, lasting_port(sock)))
         return 0;
     slot = slot_if_present(&connection);
     if (opens)
         accept_connection(&connection);
     else if (slot)
-        close_connection(&connection, slot);
+        close_connection(&connection, slot, to == BPF_TCP_CLOSE);
     return 0;
 }
 
@@ -404,7 +410,7 @@ int adopt(struct bpf_iter__tcp *context)
 INLINE bool still_exists(const struct sock_common *common, __u32 port_index)
 {
     __u32 state = socket_state(common);
-    __u16 port = BPF_CORE_READ(common, skc_num);
+    __u16 port = lasting_port(common);
 
     /* The tracepoint comes before the new state is stored. */
     return (is_open(state) || state == BPF_TCP_SYN_RECV) && watched_ports[port] == port_index + 1 &&

@@ -19,6 +19,10 @@ struct sock {
     __u16 sk_protocol;
 } KERNEL_TYPE;
 
+struct inet_sock {
+    __u16 inet_sport; /* In network order. */
+} KERNEL_TYPE;
+
 struct inet_connection_sock {
     struct {
         __u32 lrcvtime; /* In jiffies, like lsndtime. */
