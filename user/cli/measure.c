@@ -94,7 +94,7 @@ static bool wait_until(struct run *run, int64_t deadline_ns)
     return true;
 }
 
-static int observe_until(struct run *run, int64_t end_ns, struct error *error)
+static int observe_until(struct run *run, int64_t end_ns, bool ends_run, struct error *error)
 {
     bool is_first = true;
     int result;
@@ -104,6 +104,8 @@ static int observe_until(struct run *run, int64_t end_ns, struct error *error)
         bool is_last = end_ns - from_ns < LONGEST_DRAIN_NS * 3 / 2;
 
         run->is_cut_short = !wait_until(run, is_last ? end_ns : from_ns + LONGEST_DRAIN_NS);
+        if (run->is_cut_short || (is_last && ends_run))
+            live_expect_end(run->live);
         result = live_drain(run->live, is_first ? &run->interval : &run->piece, error);
         if (!result && !is_first && observation_merge(&run->interval, &run->piece))
             result = fail_no_memory(error);
@@ -128,7 +130,7 @@ static int observe(struct run *run, struct error *error)
     int result;
 
     do {
-        result = observe_until(run, next_end(run, origin_ns), error);
+        result = observe_until(run, next_end(run, origin_ns), taken + 1 == run->plan.count, error);
         if (!result)
             result = run->sink->take(run->sink, &run->interval, error);
     } while (!result && !run->is_cut_short && ++taken != run->plan.count);

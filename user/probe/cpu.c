@@ -132,7 +132,7 @@ static int prepare(struct probe *probe, struct error *error)
 
     if (read_text_file(self->online, sizeof(self->online), "/sys/devices/system/cpu/online"))
         snprintf(self->online, sizeof(self->online), "0-%u", self->cpu_count - 1);
-    if (now - self->swept_ns < SWEEP_PERIOD_NS)
+    if (!probe->is_last_drain && now - self->swept_ns < SWEEP_PERIOD_NS)
         return 0;
     self->swept_ns = now;
     return probe_run(self->bpf->progs.sweep, NULL, 0, error);

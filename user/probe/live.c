@@ -277,6 +277,13 @@ int live_drain(struct live *live, struct observation *observation, struct error 
     return result;
 }
 
+void live_expect_end(struct live *live)
+{
+    for (int kind = 0; kind < PROBE_KINDS; kind++)
+        if (live->probes[kind].probe)
+            live->probes[kind].probe->is_last_drain = true;
+}
+
 int64_t live_interval_start(const struct live *live)
 {
     return live->start_ns;

@@ -28,6 +28,8 @@ int live_open(struct live **opened, const struct live_options *options, struct n
               struct error *error);
 /* Ends the current interval now, replaces `observation` with it, and starts the next. */
 int live_drain(struct live *live, struct observation *observation, struct error *error);
+/* The next drain is the last, so it looks for lost events however lately that was done. */
+void live_expect_end(struct live *live);
 /* When the current interval started, by monotonic_ns(). */
 int64_t live_interval_start(const struct live *live);
 /* The selection with every path and bare word resolved. */

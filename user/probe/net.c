@@ -242,7 +242,7 @@ static int settle_row(struct net_probe *self, uint32_t row, const struct transmi
 /* Packets that came before `listed_ns` cannot still be in a queue that was then found empty. */
 static int heal_rows(struct net_probe *self, int64_t listed_ns, struct error *error)
 {
-    bool must_sweep = listed_ns - self->swept_ns > SWEEP_PERIOD_NS;
+    bool must_sweep = self->probe.is_last_drain || listed_ns - self->swept_ns > SWEEP_PERIOD_NS;
     int code = 0;
 
     for (uint32_t row = 0; !code && row < self->row_count; row++) {

@@ -8,6 +8,7 @@
 /* The first member of each loader's own struct. */
 struct probe {
     struct station_table *table;
+    bool is_last_drain; /* No later sweep would count what is lost, so none may be put off. */
 };
 
 /* What becomes of a row after a drain. */

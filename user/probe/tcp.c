@@ -136,7 +136,7 @@ static int prepare(struct probe *probe, struct error *error)
     struct tcp *tcp = (struct tcp *)probe;
     int64_t now = monotonic_ns();
 
-    if (now - tcp->swept_ns < SWEEP_PERIOD_NS)
+    if (!probe->is_last_drain && now - tcp->swept_ns < SWEEP_PERIOD_NS)
         return 0;
     tcp->swept_ns = now;
     return probe_run(tcp->bpf->progs.sweep, NULL, 0, error);
