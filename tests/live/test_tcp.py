@@ -1,13 +1,17 @@
 """tcp:PORT against its clients' own counts and clocks."""
+import contextlib
 import json
+import os
 import re
 import socket
 import struct
+import subprocess
+import sys
 
 import pytest
 
 from lab.intervals import await_interval, catch_up
-from lab.opstat import run, series, station, total, watch
+from lab.opstat import run, run_json, series, station, total, watch
 from lab.processes import IN_VM
 from lab.servers import nginx, redis
 from lab.services import service
@@ -50,15 +54,18 @@ def test_a_closed_loop_reads_as_its_client_sees_it(tmp_path, ipv6):
     assert not [remark for remark in figures["remarks"] if "model" in remark]
 
 
-def test_nginx_under_wrk(tmp_path):
-    with nginx() as (port, log):
-        figures, output = measure(tmp_path, f"tcp:{port}", "wrk", "-t1", "-c8", "-d1s",
-                                  f"http://127.0.0.1:{port}/")
+def test_nginx_under_wrk():
+    with nginx() as (port, log), watch(label := f"tcp:{port}", interval=INTERVAL) as running:
+        output = subprocess.check_output(["wrk", "-t1", "-c8", "-d1s", f"http://127.0.0.1:{port}/"],
+                                         text=True)
+        # wrk stops with a request open on each connection, which nginx has yet to answer.
+        await_interval(running, label, lambda figures: figures["users"] == figures["n_end"] == 0)
         logged = len(log.read_text().splitlines())
-    # wrk stops with a request open on each connection.
+    readings = running.series(label)
     for count in (logged, int(re.search(r"(\d+) requests in", output)[1])):
-        assert figures["completions"] == pytest.approx(count, abs=8 + figures["lost_events"])
-    assert figures["n_max"] <= 8 and figures["n_end"] == 0 and logged > 1000
+        assert total(readings, "completions") == pytest.approx(
+            count, abs=8 + total(readings, "lost_events"))
+    assert max(figures["n_max"] for figures in readings) <= 8 and logged > 1000
 
 
 @pytest.mark.parametrize("pipeline", [1, 10])
@@ -82,6 +89,8 @@ CLOSINGS = {
                                                     end.send(b"!")), 0),
     "the server closes unanswered": (lambda client, end: end.close(), 1),
     "the server resets": (lambda client, end: reset(end), 1),
+    "the server resets before its answer goes": (
+        lambda client, end: (end.send(b"!", socket.MSG_MORE), reset(end)), 1),
     "the client resets": (lambda client, end: reset(client), 1),
     "the client gives up": (lambda client, end: client.close(), 1),
 }
@@ -93,16 +102,37 @@ def test_every_way_of_closing_ends_the_request_and_the_user(server, closing):
     listener, label, running = server
     close, unserved = CLOSINGS[closing]
     first = len(running.observations)
-    client, end = connect(listener)
-    with client, end:
-        client.send(b"?")
-        assert end.recv(1) == b"?"
-        assert station(catch_up(running), label)["users"] == pytest.approx(1)
-        close(client, end)
+    with contextlib.ExitStack() as stack:
+        pairs = [[stack.enter_context(each) for each in connect(listener)] for _ in range(10)]
+        for client, end in pairs:
+            client.send(b"?")
+            assert end.recv(1) == b"?"
+        assert station(catch_up(running), label)["users"] == pytest.approx(10)
+        for client, end in pairs:
+            close(client, end)
     await_interval(running, label, lambda figures: figures["users"] == 0)
     readings = series(running.observations[first:], label)
-    assert (total(readings, "arrivals"), total(readings, "completions")) == (1, 1)
-    assert total(readings, "lost_events") or total(readings, "left_unserved") == unserved
+    lost = total(readings, "lost_events")
+    assert (total(readings, "arrivals"), total(readings, "completions")) == (10, 10)
+    assert total(readings, "left_unserved") == pytest.approx(10 * unserved, abs=lost)
+    # The kernel may skip a probe now and then. A way of closing that is never seen loses 10 or 20.
+    assert lost <= 4
+
+
+@also_in_vm
+def test_the_last_interval_counts_the_events_lost_in_it():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        label = f"tcp:{listener.getsockname()[1]}"
+        client, end = connect(listener)
+        with client, end:
+            client.send(b"?")
+            close = f"import socket; socket.socket(fileno={end.fileno()}).shutdown(socket.SHUT_WR)"
+            (observation,) = run_json(label, "--", sys.executable, "-Sc", close,
+                                      pass_fds=[end.fileno()],
+                                      env=dict(os.environ, OPSTAT_DROP_ONE_IN="1"))
+    figures = station(observation, label)
+    # The end of the request, and that of the connection.
+    assert (figures["n_start"], figures["n_end"], figures["lost_events"]) == (1, 0, 2)
 
 
 @also_in_vm
