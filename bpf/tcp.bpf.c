@@ -70,7 +70,10 @@ INLINE __u32 socket_state(const void *socket)
 /* A reset or a timeout gives up the port, which clears skc_num, before its tracepoint. */
 INLINE __u16 lasting_port(const void *socket)
 {
-    return bpf_ntohs(BPF_CORE_READ((const struct inet_sock *)socket, inet_sport));
+    __u16 port = bpf_ntohs(BPF_CORE_READ((const struct inet_sock *)socket, inet_sport));
+
+    /* Older verifiers know no bound on the result of a byte swap. */
+    return at_most(port, sizeof(watched_ports) - 1);
 }
 
 /* A client that has finished sending may still be waiting for its answer. */

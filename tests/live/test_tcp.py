@@ -116,7 +116,7 @@ def test_every_way_of_closing_ends_the_request_and_the_user(server, closing):
     assert (total(readings, "arrivals"), total(readings, "completions")) == (10, 10)
     assert total(readings, "left_unserved") == pytest.approx(10 * unserved, abs=lost)
     # The kernel may skip a probe now and then. A way of closing that is never seen loses 10 or 20.
-    assert lost <= 4
+    assert lost <= (0 if IN_VM else 4)
 
 
 @also_in_vm
