@@ -187,5 +187,6 @@ INLINE void count_repair(struct station_row *row, __u64 present_ns, __u64 now)
     event_add(&event, TOTAL_LOST_EVENTS, 1);
     event_add(&event, TOTAL_REPAIRED, 1);
     event_add(&event, TOTAL_PHANTOM_NS, elapsed(present_ns, now));
+    phantoms_add(&event.bank->phantoms, present_ns, now);
     event_commit(&event, now);
 }

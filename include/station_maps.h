@@ -4,6 +4,7 @@
 #include <linux/types.h>
 
 #include "histogram.h"
+#include "phantoms.h"
 
 /* Sums kept for every station. Recordings store these numbers: append, never renumber. */
 enum total {
@@ -52,8 +53,9 @@ struct bank {
     __u64 totals[TOTAL_COUNT];
     __u64 beyond_level_sum; /* The n found by arrivals across the last, shared edge. */
     __u64 beyond_level_max;
+    struct phantoms phantoms;
     __u32 tallies; /* Events that changed totals and left n alone. */
-    __u32 unused[11];
+    __u32 unused[5];
     struct edge edges[KERNEL_LEVELS + 2]; /* The last is padding. */
     __u32 histogram[KERNEL_BUCKETS];
     __u8 to_whole_pages[192];

@@ -241,6 +241,41 @@ static void a_phantom_beside_a_real_job_takes_no_busy_time(void **state)
     station_free(&station);
 }
 
+/* Real jobs keep the station busy for 6 of every 10 ns. Phantoms stay from `since_ns` to the end.
+ */
+static struct station collect_with_phantoms(int phantoms, uint64_t since_ns, uint64_t end_ns)
+{
+    struct cut cut = {0};
+
+    row = (struct station_row){.shard_mask = SHARDS - 1};
+    for (uint64_t now = 0; now < end_ns; now += 10) {
+        for (int i = 0; now == since_ns && i < phantoms; i++)
+            count_arrival(&row, now);
+        count_arrival(&row, now);
+        count_unserved(&row, now + 6);
+    }
+    for (int i = 0; i < phantoms; i++) {
+        thread_number = i;
+        count_repair(&row, since_ns, end_ns);
+    }
+    thread_number = 0;
+    return collect(&cut, 0, end_ns);
+}
+
+static void phantoms_at_the_same_time_leave_the_true_busy_time(void **state)
+{
+    (void)state;
+    for (int phantoms = 1; phantoms <= 5; phantoms++) {
+        for (uint64_t since_ns = 0; since_ns < 1000; since_ns += 100) {
+            struct station station = collect_with_phantoms(phantoms, since_ns, 1000);
+
+            assert_in_range(station_sums(&station).busy_ns, 595, 605);
+            assert_in_range(station_sums(&station).job_ns, 595, 605);
+            station_free(&station);
+        }
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -251,6 +286,7 @@ int main(void)
         cmocka_unit_test(w_is_exact_beyond_the_table),
         cmocka_unit_test(a_repaired_job_gives_its_phantom_time_back),
         cmocka_unit_test(a_phantom_beside_a_real_job_takes_no_busy_time),
+        cmocka_unit_test(phantoms_at_the_same_time_leave_the_true_busy_time),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

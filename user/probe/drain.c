@@ -89,6 +89,13 @@ static void move_edges(struct edge_sums *sums, struct bank *bank)
     bank->beyond_level_sum = bank->beyond_level_max = 0;
 }
 
+static void move_phantoms(struct phantoms *sum, struct bank *bank)
+{
+    sum->overlap_ns += bank->phantoms.overlap_ns;
+    phantoms_add(sum, bank->phantoms.from_ns, bank->phantoms.until_ns);
+    bank->phantoms = (struct phantoms){0};
+}
+
 static int move_totals(struct station *station, struct bank *bank)
 {
     int result = 0;
@@ -128,6 +135,7 @@ int row_collect(struct station_row *row, struct bank *banks, struct cut *cut, st
     memset(&sums, 0, sizeof(sums));
     for (uint32_t shard = 0; shard < count; shard++) {
         move_edges(&sums, &banks[2 * shard]);
+        move_phantoms(&sums.phantoms, &banks[2 * shard]);
         if (move_totals(station, &banks[2 * shard]))
             result = -ENOMEM;
     }

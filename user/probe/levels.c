@@ -94,6 +94,16 @@ static int64_t phantom_time(const struct station *station, const struct edge_sum
     return phantom_ns > real_ns ? (int64_t)(phantom_ns - real_ns) : 0;
 }
 
+/* The part of `excess` during which another phantom was present too. */
+static int64_t phantom_overlap(const struct station *station, const struct edge_sums *sums,
+                               int64_t excess)
+{
+    uint128_t phantom_ns = station->totals[TOTAL_PHANTOM_NS];
+    uint128_t overlap_ns = sums->phantoms.overlap_ns;
+
+    return overlap_ns < phantom_ns ? (int64_t)(overlap_ns * excess / phantom_ns) : excess;
+}
+
 /*
  * For how much of `taken` a phantom was alone, so that the station was really idle. The time
  * without phantoms shows how often it is.
@@ -111,21 +121,44 @@ static int64_t time_alone(const struct staircase *stairs, int64_t taken)
     return alone < single ? alone : single;
 }
 
+/* Removes one job for `taken` of the time during which there were several. */
+static void thin_crowd(struct staircase *stairs, int64_t taken)
+{
+    int64_t crowded = stairs->above[1];
+
+    for (uint32_t n = 1; crowded && n < stairs->steps; n++)
+        stairs->above[n] -=
+            (int64_t)((__int128)(stairs->above[n] - stairs->above[n + 1]) * taken / crowded);
+}
+
+/* A phantom beside another hid no idle time. Returns how much was taken out of W. */
+static int64_t remove_overlap(struct staircase *stairs, int64_t overlap)
+{
+    int64_t left = overlap;
+
+    while (left > 0 && stairs->steps > 1 && stairs->above[1] > 0) {
+        int64_t taken = left < stairs->above[1] ? left : stairs->above[1];
+
+        thin_crowd(stairs, taken);
+        left -= taken;
+    }
+    return overlap - left;
+}
+
 /* Takes `excess` out of W: one job is removed for a share of the busy time, as often as needed. */
-static void remove_phantoms(struct staircase *stairs, int64_t excess)
+static void remove_phantoms(struct staircase *stairs, int64_t excess, int64_t overlap)
 {
     int64_t from_beyond = excess < stairs->beyond ? excess : stairs->beyond;
 
     stairs->beyond -= from_beyond;
     excess -= from_beyond;
+    excess -= remove_overlap(stairs, overlap - from_beyond);
     while (excess > 0 && stairs->above[0] > 0) {
         int64_t taken = excess < stairs->above[0] ? excess : stairs->above[0];
-        int64_t alone = time_alone(stairs, taken), crowded = stairs->above[1];
+        int64_t alone = time_alone(stairs, taken);
 
         stairs->above[0] -= alone;
-        for (uint32_t n = 1; crowded && n < stairs->steps; n++)
-            stairs->above[n] -= (int64_t)((__int128)(stairs->above[n] - stairs->above[n + 1]) *
-                                          (taken - alone) / crowded);
+        thin_crowd(stairs, taken - alone);
         excess -= taken;
     }
 }
@@ -178,6 +211,7 @@ static int add_earlier_arrivals(struct station *station, const struct edge_sums 
 
 int levels_from_edges(struct station *station, const struct edge_sums *sums, struct window window)
 {
+    int64_t excess = phantom_time(station, sums);
     struct staircase stairs;
     bool fits_table;
 
@@ -185,7 +219,7 @@ int levels_from_edges(struct station *station, const struct edge_sums *sums, str
     fits_table = station->n_max <= KERNEL_LEVELS;
     build_staircase(&stairs, station, sums, window);
     straighten(&stairs);
-    remove_phantoms(&stairs, phantom_time(station, sums));
+    remove_phantoms(&stairs, excess, phantom_overlap(station, sums, excess));
     if (!station_level(station, fits_table ? station->n_max : KERNEL_LEVELS - 1))
         return -ENOMEM;
     for (uint32_t n = 0; n < station->level_count; n++)

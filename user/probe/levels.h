@@ -9,6 +9,7 @@ struct edge_sums {
         uint64_t time_above, residence_ns, timed, arrivals, departures;
     } edges[KERNEL_LEVELS + 1];
     uint64_t beyond_level_sum, beyond_level_max;
+    struct phantoms phantoms;
 };
 
 /* Both take a cleared station whose n_start, n_end and totals are set. They return 0 or -ENOMEM. */
