@@ -9,7 +9,8 @@
  *
  * The drain waits for every event that was begun, so nothing may return between the steps.
  * The includer defines the three functions declared below: stations.h for BPF, and the unit tests
- * for threads. All updates are atomic because CPUs share banks and programs nest on one CPU.
+ * for threads. Counts are atomic because CPUs share banks and programs nest on one CPU. Only the
+ * estimate in phantoms.h is not.
  */
 #pragma once
 

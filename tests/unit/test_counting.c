@@ -241,8 +241,7 @@ static void a_phantom_beside_a_real_job_takes_no_busy_time(void **state)
     station_free(&station);
 }
 
-/* Real jobs keep the station busy for 6 of every 10 ns. Phantoms stay from `since_ns` to the end.
- */
+/* Real jobs take 6 of every 10 ns. Phantoms stay from `since_ns` to the end. */
 static struct station collect_with_phantoms(int phantoms, uint64_t since_ns, uint64_t end_ns)
 {
     struct cut cut = {0};
