@@ -1,0 +1,1 @@
+"""Pins what a release promises, so that tests can hold every later one to it."""
