@@ -16,7 +16,7 @@ PROGRAM_PACKAGES := ncursesw libmicrohttpd libcap
 package_flags = $(shell $(PKG_CONFIG) --silence-errors $(1) $(2))
 
 WARNINGS := -Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wformat=2
-OPSTAT_CPPFLAGS := -D_GNU_SOURCE -DOPSTAT_VERSION='"$(VERSION)"' -Iinclude -Iuser \
+OPSTAT_CPPFLAGS := -D_GNU_SOURCE -DOPSTAT_VERSION='"$(VERSION)"' -Iinclude -Iuser -iquote . \
 	-isystem $(BUILD)/skeletons \
 	$(call package_flags,--cflags-only-I,$(LIBRARY_PACKAGES) $(PROGRAM_PACKAGES))
 OPSTAT_CFLAGS := -std=c11 -fPIC -fvisibility=hidden -pthread $(WARNINGS)
@@ -28,20 +28,21 @@ LINK = $(CC) $(CFLAGS) $(LDFLAGS) -Wl,--as-needed
 MULTIARCH := $(shell $(CC) -print-multiarch)
 # v3 has the atomic fetch-and-add that the counting rests on.
 BPF_CFLAGS := -target bpf -mcpu=v3 -std=gnu11 -O2 -g -Wall -Wextra -Wno-unused-parameter \
-	-ffile-prefix-map=$(CURDIR)=. -Ibpf -Iinclude -Ivmlinux \
+	-ffile-prefix-map=$(CURDIR)=. -iquote . -Ivmlinux \
 	-idirafter /usr/include/$(MULTIARCH) -idirafter /usr/$(MULTIARCH)/include
 
 sources_in = $(sort $(wildcard $(foreach folder,$(1),user/$(folder)/*.c user/$(folder)/*/*.c)))
 API_SOURCES := $(call sources_in,api)
 CLI_SOURCES := $(call sources_in,cli)
-INTERNAL_SOURCES := $(call sources_in,base core probe source analysis model view)
-BPF_SOURCES := $(wildcard bpf/*.bpf.c)
+INTERNAL_SOURCES := $(filter-out $(API_SOURCES) $(CLI_SOURCES),$(call sources_in,*))
+# A kind that the kernel measures has bpf/KIND/KIND.bpf.c.
+PROBES := $(patsubst %.bpf.c,%,$(notdir $(wildcard bpf/*/*.bpf.c)))
 
 API_OBJECTS := $(API_SOURCES:%.c=$(BUILD)/%.o)
 CLI_OBJECTS := $(CLI_SOURCES:%.c=$(BUILD)/%.o)
 INTERNAL_OBJECTS := $(INTERNAL_SOURCES:%.c=$(BUILD)/%.o)
 INTERNALS := $(BUILD)/internals.a
-SKELETONS := $(BPF_SOURCES:bpf/%.bpf.c=$(BUILD)/skeletons/%.skel.h)
+SKELETONS := $(PROBES:%=$(BUILD)/skeletons/%.skel.h)
 
 ifeq ($(V),1)
 say =
@@ -79,7 +80,8 @@ $(BUILD)/%.bpf.full.o: %.bpf.c $(BUILD)/flags
 $(BUILD)/%.bpf.linked: $(BUILD)/%.bpf.full.o
 	@$(BPFTOOL) gen object $@ $<
 
-$(BUILD)/skeletons/%.skel.h: $(BUILD)/bpf/%.bpf.linked
+.SECONDEXPANSION:
+$(BUILD)/skeletons/%.skel.h: $(BUILD)/bpf/$$*/$$*.bpf.linked
 	@mkdir -p $(@D)
 	$(call say,SKEL) $(BPFTOOL) gen skeleton $< name $*_bpf > $@
 

@@ -5,9 +5,9 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "analysis/laws/laws.h"
+#include "laws/laws.h"
 #include "opstat.h"
-#include "source/recording/counts.h"
+#include "recording/counts.h"
 #include "view/view.h"
 
 #define STEPS_MAX 8

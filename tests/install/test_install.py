@@ -124,8 +124,8 @@ def test_everything_compiles_for_arm64(clone):
     objects = list((clone / "build/arm64/user").rglob("*.o"))
     assert len(objects) == len(list((clone / "user").rglob("*.c")))
     assert {machine_of(path) for path in objects} == {183}
-    probes = [machine_of(path) for path in (clone / "build/arm64/bpf").glob("*.bpf.linked")]
-    assert probes == [247] * len(list((clone / "bpf").glob("*.bpf.c")))
+    probes = [machine_of(path) for path in (clone / "build/arm64/bpf").glob("*/*.bpf.linked")]
+    assert probes == [247] * len(list((clone / "bpf").glob("*/*.bpf.c"))) != []
 
 
 def machine_of(path: Path):

@@ -5,7 +5,7 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 
-#include "../../bpf/counting.h"
+#include "bpf/common/counting.h"
 #include "base/clock.h"
 #include "probe/drain.h"
 

@@ -4,10 +4,10 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "source/recording/bits.h"
-#include "source/recording/recorder.h"
-#include "source/sorter.h"
-#include "source/source.h"
+#include "recording/bits.h"
+#include "recording/recorder.h"
+#include "import/sorter.h"
+#include "import/source.h"
 #include "view/view.h"
 
 #define INTERVALS 40

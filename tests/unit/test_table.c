@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "view/table.h"
+#include "view/text/table.h"
 
 #define CPUS 64
 

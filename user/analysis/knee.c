@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "histogram.h"
+#include "bpf/common/histogram.h"
 
 /* Fewer jobs than this say too little about a mean, so sparse levels are pooled. */
 #define POINT_JOBS_MIN 16

@@ -6,8 +6,8 @@
 #include "analysis/metrics.h"
 #include "analysis/resource.h"
 #include "base/text.h"
-#include "procs_maps.h"
-#include "tcp_maps.h"
+#include "bpf/procs/maps.h"
+#include "bpf/tcp/maps.h"
 
 static const struct law_figures law_names[LAW_COUNT] = {
     [LAW_RESIDENCE] = {.key = "residence", "general residence law", "sum of V R"},

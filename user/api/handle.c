@@ -6,7 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "view/predict/views.h"
+#include "view/prediction.h"
 #include "view/view.h"
 
 const char *opstat_version(void)

@@ -7,7 +7,7 @@
 #include "core/tracker.h"
 #include "opstat.h"
 #include "probe/live.h"
-#include "source/source.h"
+#include "import/source.h"
 
 /* The queues whose jobs the program reports. */
 struct feed {

@@ -7,7 +7,7 @@
 #include "cli/output.h"
 #include "cli/reading.h"
 #include "cli/what_if.h"
-#include "view/predict/views.h"
+#include "view/prediction.h"
 #include "view/writing.h"
 
 struct predict_settings {

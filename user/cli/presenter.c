@@ -2,7 +2,7 @@
 #include <stdlib.h>
 
 #include "cli/output.h"
-#include "view/table.h"
+#include "view/text/table.h"
 
 /* Containers come and go with their interfaces, so an endless run cannot remember them all. */
 #define VANISHED_MAX 1000

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "cli/command.h"
-#include "source/source.h"
+#include "import/source.h"
 
 /* --from, --to, --columns and --decimal, for a struct source_options. */
 extern const struct option_spec source_option_specs[];

@@ -4,7 +4,7 @@
 
 #include "cli/measure.h"
 #include "cli/output.h"
-#include "source/recording/recorder.h"
+#include "recording/recorder.h"
 
 struct record_settings {
     struct recorder_options recorder;

@@ -12,9 +12,9 @@
 #include "base/clock.h"
 #include "base/text.h"
 #include "cli/measure.h"
-#include "cli/serve_http.h"
-#include "cli/serve_socket.h"
-#include "view/prometheus.h"
+#include "serve/http.h"
+#include "serve/listener.h"
+#include "view/prometheus/prometheus.h"
 
 #define SHORTEST_INTERVAL_NS (NS_PER_SECOND / 100)
 #define LONGEST_INTERVAL_NS (60 * NS_PER_SECOND)

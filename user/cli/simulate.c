@@ -5,7 +5,7 @@
 
 #include "base/units.h"
 #include "cli/output.h"
-#include "source/simulator.h"
+#include "simulate/simulator.h"
 #include "view/writing.h"
 
 #define DEFAULT_JOBS 10000

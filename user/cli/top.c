@@ -3,7 +3,7 @@
 
 #include "base/clock.h"
 #include "cli/measure.h"
-#include "source/source.h"
+#include "import/source.h"
 #include "view/top/browser.h"
 #include "view/top/terminal.h"
 

@@ -5,7 +5,7 @@
 #include <stdint.h>
 
 #include "base/units.h"
-#include "station_maps.h"
+#include "bpf/common/maps.h"
 
 /* Recordings store these numbers and the flags: append, never renumber. */
 enum station_kind {

@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-#include "analysis/laws/laws.h"
+#include "laws/laws.h"
 
 void laws_write_text(FILE *out, const struct calculation *calculation);
 void laws_write_csv(FILE *out, const struct calculation *calculation);

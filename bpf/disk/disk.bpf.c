@@ -1,0 +1,8 @@
+/* The disk probe. docs/disks.md says what counts as a job, and why. */
+#include "bpf/common/stations.h"
+
+#include <bpf/bpf_tracing.h>
+
+#include "bpf/disk/bios.h"
+#include "bpf/disk/requests.h"
+#include "bpf/disk/upkeep.h"

@@ -1,0 +1,70 @@
+/* What the disk probe, its loader and the readers of block traces agree on. */
+#pragma once
+
+#include "bpf/common/maps.h"
+
+/* Grouped as /proc/diskstats groups them. */
+enum disk_operation {
+    DISK_READ,
+    DISK_WRITE,
+    DISK_DISCARD,
+    DISK_FLUSH,
+    DISK_OTHER, /* Passthrough commands, which diskstats leaves out. */
+    DISK_OPERATIONS,
+};
+
+enum disk_operation_total {
+    OPERATION_COMPLETIONS,
+    OPERATION_BYTES,
+    OPERATION_RESIDENCE_NS,
+    OPERATION_UNTIMED, /* Completions whose residence is unknown. */
+    OPERATION_TOTALS,
+};
+
+#define DISK_TOTAL(operation, total)                                                               \
+    (TOTAL_FIRST_OF_KIND + OPERATION_TOTALS * (operation) + (total))
+
+/* Recordings store these numbers: append, never renumber. */
+enum disk_total {
+    /* The empty writes that carry an fsync. They are no jobs, but diskstats counts them. */
+    DISK_EMPTY_WRITES = DISK_TOTAL(DISK_OPERATIONS, 0),
+    DISK_FAILED, /* Completions with an error. */
+    DISK_REQUEUES,
+};
+
+/* The rest concerns only the live probe. */
+
+/* A station's key is the kernel's name of the disk, so a recreated disk carries on in its row. */
+union disk_key {
+    struct station_key key;
+    char name[32];
+};
+
+/* The argument of the program that adopts one hardware queue's requests. */
+struct adoption {
+    __u32 folder_fd; /* The caller's descriptor of /sys/block/NAME/mq/N. */
+    __u32 row;       /* On 6.1 such a program may not use the map that hands out rows. */
+};
+
+/* Entries of the cache in front of the directory: [diskseq: 48 bits][row: 16 bits] */
+#define DISK_CACHE_SIZE 4096
+
+/*
+ * Turns the name of a hidden NVMe path, nvme0c1n2, into that of its namespace, nvme0n2. The
+ * namespace's own bios cannot be followed, so its paths' requests are counted together instead.
+ */
+static inline __attribute__((always_inline)) void name_nvme_path_by_namespace(union disk_key *key)
+{
+    char *name = key->name;
+    __u32 controller = 5, rest;
+
+    if (name[0] != 'n' || name[1] != 'v' || name[2] != 'm' || name[3] != 'e')
+        return;
+    while (controller < 9 && name[controller] != 'c')
+        controller++;
+    for (rest = controller + 2; rest < controller + 6 && name[rest] != 'n';)
+        rest++;
+    if (name[controller] == 'c' && name[rest] == 'n')
+        for (__u32 i = 0; i < 16; i++)
+            name[controller + i] = name[rest + i];
+}

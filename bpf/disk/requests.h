@@ -1,0 +1,165 @@
+/* Request-based disks: a job runs from the first insert or issue to the last completion. */
+#pragma once
+
+#include "bpf/disk/jobs.h"
+
+/* How far the kernel's own timestamp may run ahead of ours, taken on another CPU. */
+#define CLOCK_SLACK_NS 1000
+
+/* A request that started after the job arrived is another one at the same address. */
+INLINE bool started_later(__u64 start_time_ns, const struct job *job)
+{
+    return start_time_ns > job->arrival_ns + CLOCK_SLACK_NS;
+}
+
+/* Finds the request's slot, and closes a job there that is plainly an earlier request's. */
+INLINE bool find_request(struct slot_ref *ref, struct request *request)
+{
+    if (!slot_find(ref, address_of(request)) || !(ref->state & SLOT_PRESENT))
+        return false;
+    if (!started_later(request->start_time_ns, &ref->slot->job))
+        return true;
+    release_stale(ref);
+    return false;
+}
+
+/* Insert and issue both repeat, but once issued only after a requeue. */
+INLINE void enter(struct request *request, enum phase phase)
+{
+    __u32 row = disk_row(request->q->disk);
+    struct slot_ref ref;
+    __u64 now;
+
+    if (row >= ROW_NONE || event_dropped_on_purpose())
+        return;
+    now = fetch_and_read_clock(row, address_of(request));
+    if (find_request(&ref, request)) {
+        struct job *job = &ref.slot->job;
+
+        if (job->phase == PHASE_ADOPTED)
+            return;
+        if (job->phase == PHASE_QUEUED) {
+            /* Merges make it grow while it waits, and partial completions make it shrink. */
+            if (request->__data_len > job->bytes)
+                job->bytes = request->__data_len;
+            if (phase == PHASE_ISSUED)
+                job->wait_ns = elapsed(job->arrival_ns, now);
+            job->phase = phase;
+            return;
+        }
+        release_stale(&ref);
+    }
+    begin_job(&ref, address_of(request),
+              &(struct job){.arrival_ns = now,
+                            .bytes = request->__data_len,
+                            .row = row,
+                            .operation = operation_of(request->cmd_flags),
+                            .phase = phase});
+}
+
+SEC("tp_btf/block_rq_insert")
+int BPF_PROG(request_inserted, struct request *request)
+{
+    enter(request, PHASE_QUEUED);
+    return 0;
+}
+
+SEC("tp_btf/block_rq_issue")
+int BPF_PROG(request_issued, struct request *request)
+{
+    enter(request, PHASE_ISSUED);
+    return 0;
+}
+
+SEC("tp_btf/block_rq_requeue")
+int BPF_PROG(request_requeued, struct request *request)
+{
+    __u32 row = disk_row(request->q->disk);
+    struct slot_ref ref;
+
+    if (row >= ROW_NONE || event_dropped_on_purpose())
+        return 0;
+    if (find_request(&ref, request) && ref.slot->job.phase == PHASE_ISSUED)
+        ref.slot->job.phase = PHASE_QUEUED;
+    return tally(row, DISK_REQUEUES);
+}
+
+SEC("tp_btf/block_rq_merge")
+int BPF_PROG(request_merged, struct request *request)
+{
+    struct station_row *row;
+    struct slot_ref ref;
+
+    if (event_dropped_on_purpose() || !find_request(&ref, request))
+        return 0;
+    row = row_at(ref.slot->job.row);
+    if (row && slot_release(&ref))
+        count_unserved(row, bpf_ktime_get_ns());
+    return 0;
+}
+
+/*
+ * Data written with a flush completes twice, first as a step of the flush sequence. The flag that
+ * says so has moved between kernels; that step alone has a callback and no data for it.
+ */
+INLINE bool awaits_flush(struct request *request, enum disk_operation operation)
+{
+    return operation == DISK_WRITE && request->end_io && !request->end_io_data;
+}
+
+/* The write that carries an fsync, or the second completion of data written with a flush. */
+INLINE bool is_empty_write(struct request *request, __u32 bytes)
+{
+    return bytes == 0 && (request->cmd_flags & REQ_OP_MASK) == REQ_OP_WRITE && request->bio;
+}
+
+INLINE void complete_unknown(__u32 row, struct request *request, bool has_failed, __u32 bytes)
+{
+    enum disk_operation operation = operation_of(request->cmd_flags);
+
+    if (is_empty_write(request, bytes)) {
+        tally(row, DISK_EMPTY_WRITES);
+        return;
+    }
+    /* dm-multipath ends a request once more after its last bio. */
+    if (!request->bio && operation < DISK_FLUSH)
+        return;
+    /* A driver can fail a request that it never started. Any other had an arrival. */
+    tally(row, has_failed ? DISK_FAILED : TOTAL_LOST_EVENTS);
+    tally_untimed(row, operation, bytes);
+}
+
+SEC("tp_btf/block_rq_complete")
+int BPF_PROG(request_completed, struct request *request, __u8 status, unsigned int bytes)
+{
+    __u32 row = disk_row(request->q->disk);
+    struct slot_ref ref;
+    struct job job;
+    __u64 now;
+
+    if (row >= ROW_NONE || (bytes < request->__data_len && request->bio) ||
+        event_dropped_on_purpose())
+        return 0;
+    now = fetch_and_read_clock(row, address_of(request));
+    if (!find_request(&ref, request)) {
+        complete_unknown(row, request, status, bytes);
+        return 0;
+    }
+    job = ref.slot->job;
+    if (is_empty_write(request, bytes) && job.phase <= PHASE_ISSUED) {
+        release_stale(&ref);
+        return tally(job.row, DISK_EMPTY_WRITES);
+    }
+    if (job.phase == PHASE_QUEUED && !status)
+        tally(job.row, TOTAL_LOST_EVENTS);
+    if (bytes > job.bytes)
+        job.bytes = bytes;
+    if (bytes && awaits_flush(request, job.operation)) {
+        ref.slot->job.bytes = job.bytes;
+        if (job.phase != PHASE_ADOPTED)
+            ref.slot->job.phase = PHASE_FLUSHING;
+    } else if (slot_release(&ref)) {
+        complete_job(&job, status, now);
+    }
+    return 0;
+}

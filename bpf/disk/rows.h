@@ -1,0 +1,47 @@
+/* From a disk to its row, through a cache that spares the hot path the directory's hash. */
+#pragma once
+
+#include "block.h"
+#include "bpf/disk/maps.h"
+#include "bpf/common/stations.h"
+
+__u64 row_cache[DISK_CACHE_SIZE];
+
+/* A global function, so that the verifier walks its loop only once. */
+__noinline int read_disk_key(struct station_key *key, __u64 disk)
+{
+    union disk_key *named = (union disk_key *)key;
+
+    if (!named)
+        return -1;
+    *key = (struct station_key){0};
+    if (bpf_core_read_str(named->name, sizeof(named->name), &((struct gendisk *)disk)->disk_name) <
+        0)
+        return -1;
+    name_nvme_path_by_namespace(named);
+    return 0;
+}
+
+__noinline __u32 find_and_cache_row(__u64 disk, __u64 sequence)
+{
+    struct station_key key = {0};
+    __u32 row;
+
+    if (read_disk_key(&key, disk))
+        return ROW_NONE;
+    row = find_station(&key);
+    if (row != ROW_NONE)
+        row_cache[sequence % DISK_CACHE_SIZE] = sequence << 16 | row;
+    return row;
+}
+
+/* diskseq starts at 1 and is never reused, so an entry cannot outlive its disk's meaning. */
+INLINE __u32 disk_row(struct gendisk *disk)
+{
+    __u64 sequence = disk->diskseq, entry;
+
+    if (!sequence)
+        return ROW_IGNORED;
+    entry = *(volatile __u64 *)&row_cache[sequence % DISK_CACHE_SIZE];
+    return entry >> 16 == sequence ? (__u16)entry : find_and_cache_row(address_of(disk), sequence);
+}

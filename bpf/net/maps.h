@@ -1,0 +1,56 @@
+/* What the network probe and its loader agree on. */
+#pragma once
+
+#include "bpf/common/maps.h"
+
+/* Recordings store these numbers and the flags: append, never renumber. */
+enum net_total {
+    NET_PACKETS = TOTAL_FIRST_OF_KIND, /* As on the wire: each segment of a large packet is one. */
+    NET_BYTES,
+    NET_UNQUEUED, /* Jobs that went straight to the driver. */
+    NET_RECEIVED_PACKETS,
+    NET_RECEIVED_BYTES,
+    NET_STEERED, /* Of a backlog: packets that RPS sent to a CPU that the probe cannot see. */
+};
+
+enum net_flag {
+    NET_IS_BACKLOG = 1 << 16,
+    NET_IS_LATER_QUEUE = 1 << 17, /* What the interface receives is shown with its first queue. */
+};
+
+/* The rest concerns only the live probe. */
+
+/*
+ * The first word of a station's key. `number` is 0 for the qdisc that a whole interface shares, and
+ * counts from 1 under mq. Interface 0 stands for the backlogs, numbered by CPU.
+ */
+#define QUEUE_ID(ifindex, number) ((__u64)(ifindex) << 16 | (number))
+#define QUEUE_IFINDEX(id) ((__u32)((id) >> 16))
+#define QUEUE_NUMBER(id) ((__u16)(id))
+
+#define QUEUE_CACHE_BITS 10
+
+/* One cache line for each row. */
+struct queue_state {
+    __u64 empty_ns;  /* Packets that arrived before this have all left. */
+    __u64 bypassing; /* The packet that last found a locked qdisc empty, until it is counted. */
+    char name[16];   /* The interface's, in case it is gone before the loader sees it. */
+
+    /* The rest follows a locked qdisc. */
+    __u64 qdisc;
+    __u32 length; /* Raised after an arrival is counted, lowered before a departure is. */
+    __u32 left;   /* Departures so far, which is the number of the packet at the head. */
+    __u32 drops, requeues;
+    __u8 holds_requeued;
+    __u8 is_fifo; /* Set by the loader. */
+    __u8 unused[6];
+};
+
+/* The argument of the program that brings a quiet queue to its true length. */
+struct settlement {
+    __u32 row;
+    __u32 true_length;
+    __u32 length, left; /* As they were before the true length was read. */
+};
+
+_Static_assert(sizeof(struct queue_state) == 64, "a queue's state is one cache line");

@@ -1,0 +1,27 @@
+/* What the procs probe, its loader and its analysis agree on. */
+#pragma once
+
+#include "bpf/common/maps.h"
+
+/* The station of a bare `procs`. A cgroup of this name must be written "/command". */
+#define PROCS_OF_COMMAND "command"
+
+/* Recordings store these numbers: append, never renumber. */
+enum procs_total {
+    /* These two are in byte-nanoseconds. The probe counts page-ticks, which the loader converts. */
+    PROCS_MEMORY = TOTAL_FIRST_OF_KIND, /* What all processes held during the interval. */
+    PROCS_SPACE_TIME,                   /* What the timed ones held during their whole lives. */
+    PROCS_CPU_NS,
+    PROCS_MAJOR_FAULTS,
+};
+
+/* The rest concerns only the live probe. */
+
+#define PROCS_STATIONS_MAX 32
+#define PROCS_TICK_SHIFT 16 /* A tick is 66 us. */
+
+/* The argument of the program that makes a row follow a cgroup. */
+struct cgroup_choice {
+    __u32 row;
+    __u32 fd; /* The caller's descriptor of the cgroup's directory. It must stay open. */
+};

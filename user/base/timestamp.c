@@ -1,0 +1,224 @@
+#include "base/timestamp.h"
+
+#include <string.h>
+#include <strings.h>
+#include <time.h>
+
+#include "base/units.h"
+
+#define SIGNIFICANT_DIGITS 24
+
+static bool is_digit(char c)
+{
+    return c >= '0' && c <= '9';
+}
+
+int64_t time_unit_ns(const char *word)
+{
+    static const struct {
+        const char *names[6];
+        int64_t ns;
+    } units[] = {
+        {{"s", "sec", "secs", "seconds"}, NS_PER_SECOND},
+        {{"ms", "msec", "millis", "milliseconds"}, 1000000},
+        {{"us", "usec", "micros", "microseconds", "\u00b5s", "\u03bcs"}, 1000},
+        {{"ns", "nsec", "nanos", "nanoseconds"}, 1},
+        {{"m", "min", "minutes"}, 60 * NS_PER_SECOND},
+        {{"h", "hours"}, 3600 * NS_PER_SECOND},
+        {{"d", "days"}, 86400 * NS_PER_SECOND},
+    };
+
+    for (size_t i = 0; i < ARRAY_LENGTH(units); i++)
+        for (size_t j = 0; j < ARRAY_LENGTH(units[i].names) && units[i].names[j]; j++)
+            if (strcasecmp(word, units[i].names[j]) == 0)
+                return units[i].ns;
+    return 0;
+}
+
+/* digits * 10^exponent */
+struct decimal {
+    uint128_t digits;
+    int exponent;
+};
+
+static bool take_digits(const char **at, struct decimal *number)
+{
+    bool has_digits = false, is_fraction = false;
+    int significant = 0;
+
+    for (; is_digit(**at) || (**at == '.' && !is_fraction); ++*at) {
+        if (**at == '.') {
+            is_fraction = true;
+            continue;
+        }
+        has_digits = true;
+        if (significant == SIGNIFICANT_DIGITS) {
+            number->exponent += !is_fraction;
+            continue;
+        }
+        number->digits = number->digits * 10 + (**at - '0');
+        number->exponent -= is_fraction;
+        significant += number->digits != 0;
+    }
+    return has_digits;
+}
+
+/* From `fewest` to `most` digits. */
+static bool take_integer(const char **at, int fewest, int most, int *value)
+{
+    int count = 0;
+
+    for (*value = 0; count < most && is_digit(**at); count++)
+        *value = *value * 10 + (*(*at)++ - '0');
+    return count >= fewest;
+}
+
+static bool take_one_of(const char **at, const char *characters)
+{
+    if (!**at || !strchr(characters, **at))
+        return false;
+    ++*at;
+    return true;
+}
+
+static int take_sign(const char **at)
+{
+    bool is_negative = **at == '-';
+
+    *at += is_negative || **at == '+';
+    return is_negative ? -1 : 1;
+}
+
+/* Rounds to the nearest. Anything past TIME_MAX_NS comes back as some value past it. */
+static uint128_t scale(uint128_t value, int exponent)
+{
+    uint128_t divisor = 1;
+
+    for (; exponent > 0 && value <= TIME_MAX_NS; exponent--)
+        value *= 10;
+    if (exponent < -38)
+        return 0;
+    for (; exponent < 0; exponent++)
+        divisor *= 10;
+    return divisor == 1 ? value : (value + divisor / 2) / divisor;
+}
+
+static int parse_decimal(const char *at, int64_t unit_ns, struct timestamp *time)
+{
+    struct decimal number = {0};
+    int sign = take_sign(&at);
+    uint128_t ns, resolution_ns;
+
+    if (!take_digits(&at, &number))
+        return -EINVAL;
+    if (take_one_of(&at, "eE")) {
+        int exponent_sign = take_sign(&at), exponent;
+
+        if (!take_integer(&at, 1, 3, &exponent))
+            return -EINVAL;
+        number.exponent += exponent_sign * exponent;
+    }
+    if (*at && !(unit_ns = time_unit_ns(at + (*at == ' '))))
+        return -EINVAL;
+    for (; number.exponent < 0 && unit_ns % 10 == 0; number.exponent++)
+        unit_ns /= 10;
+    ns = scale(number.digits * unit_ns, number.exponent);
+    resolution_ns = scale(unit_ns, number.exponent);
+    if (ns > TIME_MAX_NS || resolution_ns > TIME_MAX_NS)
+        return -ERANGE;
+    *time = (struct timestamp){sign * (int64_t)ns, (int64_t)resolution_ns, TIME_NUMBER};
+    return 0;
+}
+
+/* "9:30", "09:30:15,25", and after a date without dashes "093015". */
+static bool take_time_of_day(const char **at, bool has_colons, struct timestamp *time)
+{
+    int hour, minute, second = 0;
+
+    if (!take_integer(at, 1, 2, &hour) || (has_colons && !take_one_of(at, ":")) ||
+        !take_integer(at, 2, 2, &minute))
+        return false;
+    time->resolution_ns = 60 * NS_PER_SECOND;
+    if (has_colons ? take_one_of(at, ":") : is_digit(**at)) {
+        if (!take_integer(at, 2, 2, &second))
+            return false;
+        time->resolution_ns = NS_PER_SECOND;
+    }
+    time->ns = ((hour * 60 + minute) * 60 + second) * NS_PER_SECOND;
+    if (time->resolution_ns == NS_PER_SECOND && take_one_of(at, ".,")) {
+        for (; is_digit(**at); ++*at) {
+            time->resolution_ns /= 10;
+            time->ns += time->resolution_ns * (**at - '0');
+        }
+    }
+    return minute < 60 && second <= 60 && time->ns <= 86401 * NS_PER_SECOND;
+}
+
+static bool parse_zone(const char *at, int *seconds_east)
+{
+    int sign, hours, minutes = 0;
+
+    *seconds_east = 0;
+    at += *at == ' ';
+    if (!strcasecmp(at, "Z") || !strcmp(at, "UTC") || !strcmp(at, "GMT"))
+        return true;
+    if (*at != '+' && *at != '-')
+        return false;
+    sign = take_sign(&at);
+    if (!take_integer(&at, 2, 2, &hours))
+        return false;
+    if ((take_one_of(&at, ":") || *at) && !take_integer(&at, 2, 2, &minutes))
+        return false;
+    *seconds_east = sign * (hours * 60 + minutes) * 60;
+    return !*at && hours < 24 && minutes < 60;
+}
+
+static bool take_date(const char **at, bool has_dashes, time_t *midnight)
+{
+    int year, month, day;
+    struct tm parts;
+
+    if (!take_integer(at, 4, 4, &year) || (has_dashes && !take_one_of(at, "-/")) ||
+        !take_integer(at, 1, 2, &month) || (has_dashes && !take_one_of(at, "-/")) ||
+        !take_integer(at, 1, 2, &day))
+        return false;
+    parts = (struct tm){.tm_year = year - 1900, .tm_mon = month - 1, .tm_mday = day};
+    *midnight = timegm(&parts);
+    /* timegm() turns the 30th of February into a day of March. */
+    return parts.tm_mon == month - 1 && parts.tm_mday == day;
+}
+
+static int parse_date(const char *at, bool has_dashes, struct timestamp *time)
+{
+    int seconds_east = 0;
+    time_t midnight;
+    __int128 ns;
+
+    *time = (struct timestamp){.resolution_ns = 86400 * NS_PER_SECOND, .form = TIME_DATE};
+    if (!take_date(&at, has_dashes, &midnight) ||
+        (*at && !(take_one_of(&at, "Tt ") && take_time_of_day(&at, has_dashes, time))) ||
+        (*at && !parse_zone(at, &seconds_east)))
+        return -EINVAL;
+    ns = (__int128)(midnight - seconds_east) * NS_PER_SECOND + time->ns;
+    if (ns > TIME_MAX_NS || ns < -TIME_MAX_NS)
+        return -ERANGE;
+    time->ns = (int64_t)ns;
+    time->form = *at ? TIME_DATE_IN_ZONE : TIME_DATE;
+    return 0;
+}
+
+int timestamp_parse(const char *text, int64_t unit_ns, struct timestamp *time)
+{
+    size_t digits = 0;
+
+    while (is_digit(text[digits]))
+        digits++;
+    if (digits == 4 && (text[4] == '-' || text[4] == '/'))
+        return parse_date(text, true, time);
+    if (digits == 8 && text[8] == 'T')
+        return parse_date(text, false, time);
+    if (text[digits] != ':')
+        return parse_decimal(text, unit_ns, time);
+    time->form = TIME_OF_DAY;
+    return take_time_of_day(&text, true, time) && !*text ? 0 : -EINVAL;
+}

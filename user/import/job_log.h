@@ -1,0 +1,46 @@
+/* Finished jobs, gathered in any order from a CSV or a trace and replayed as observations. */
+#pragma once
+
+#include "core/range.h"
+#include "import/sorter.h"
+
+enum outcome {
+    JOB_SERVED,
+    JOB_FAILED,
+    JOB_UNSERVED,
+    JOB_TALLY, /* No job: adds 1 to the total that `operation` numbers, at arrival_ns. */
+};
+
+/* Times lie within TIME_MAX_NS, and in this order. */
+struct logged_job {
+    int64_t arrival_ns, completion_ns;
+    uint64_t wait_ns;
+    uint32_t bytes;
+    uint16_t station;
+    uint8_t outcome;
+    uint8_t operation; /* For a disk, an enum disk_operation. */
+};
+
+/* Zeroed memory is an empty log. */
+struct job_log {
+    struct sorter jobs;
+    struct range span;
+    bool has_wall_clock;
+    struct station *stations; /* Their names, flags and facts. No two may share a name. */
+    size_t station_count;
+};
+
+/* Returns the new station's number, or a negative errno. */
+int job_log_add_station(struct job_log *log, enum station_kind kind, const char *name,
+                        struct error *error);
+int job_log_add(struct job_log *log, const struct logged_job *job, struct error *error);
+void job_log_free(struct job_log *log);
+
+/* The stages of reading a file of jobs. */
+#define STAGE_PARSE ((struct stage){0, 0.6})
+#define STAGE_MATCH ((struct stage){0.6, 0.8})
+#define STAGE_REPLAY ((struct stage){0.8, 1})
+
+/* Takes over the log's contents, which must include a job, and leaves it empty. */
+int replay_open(struct reader **reader, struct job_log *log, struct reading *reading,
+                struct error *error);

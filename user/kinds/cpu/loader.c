@@ -1,0 +1,233 @@
+/* Loads bpf/cpu.bpf.c: one station for each CPU that was asked for. */
+#include <bpf/libbpf.h>
+#include <ctype.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "base/text.h"
+#include "cpu.skel.h"
+#include "bpf/cpu/maps.h"
+#include "probe/probe.h"
+
+#define DEFAULT_TASKS 32768
+/* A sweep reads every slot, which is too much work for each of many short intervals. */
+#define SWEEP_PERIOD_NS (NS_PER_SECOND / 10)
+
+struct cpu_probe {
+    struct probe probe;
+    struct cpu_bpf *bpf;
+    uint32_t cpu_count; /* Possible ones, online or not. */
+    struct cpu_state *cpus;
+    uint64_t *stopwatch_at_cut;
+    int64_t swept_ns;
+    char online[4096]; /* "0-3,8" */
+};
+
+static void name_cpu(struct station *station, uint32_t cpu)
+{
+    char name[16];
+
+    snprintf(name, sizeof(name), "%u", cpu);
+    station_name(station, KIND_CPU, name);
+}
+
+static bool is_selected(const struct selection *selection, uint32_t cpu)
+{
+    struct station station = {0};
+
+    name_cpu(&station, cpu);
+    return selection_includes(selection, &station);
+}
+
+static bool is_listed(const char *ranges, uint32_t cpu)
+{
+    while (isdigit((unsigned char)*ranges)) {
+        char *end;
+        unsigned long first = strtoul(ranges, &end, 10);
+        unsigned long last = *end == '-' ? strtoul(end + 1, &end, 10) : first;
+
+        if (first <= cpu && cpu <= last)
+            return true;
+        ranges = end + (*end == ',');
+    }
+    return false;
+}
+
+static int count_cpus(struct error *error)
+{
+    int count = libbpf_num_possible_cpus();
+
+    if (count <= 0)
+        return fail(error, -EIO, "cannot count the CPUs: is /sys mounted?");
+    if (count > 1 << CPU_NUMBER_BITS)
+        return fail(error, -EOVERFLOW, "cannot follow more than %d CPUs", 1 << CPU_NUMBER_BITS);
+    return count;
+}
+
+/* A bare number is an interval, so a CPU is always named with its kind. */
+static int resolve(struct selector *selector, struct notes *notes, struct error *error)
+{
+    struct selection only = {1, selector};
+    int count;
+
+    (void)notes;
+    if (selector->kind != KIND_CPU)
+        return fail(error, -ENODEV, "'%s' is no CPU", selector->pattern);
+    count = count_cpus(error);
+    if (count < 0)
+        return count;
+    for (int cpu = 0; cpu < count; cpu++)
+        if (is_selected(&only, cpu))
+            return 0;
+    return fail(error, -ENODEV, "there is no CPU '%s': they are numbered from 0 to %d",
+                selector->pattern, count - 1);
+}
+
+static int load(struct cpu_probe *self, const struct live_options *options, struct error *error)
+{
+    struct table_size size = {0};
+
+    self->bpf = cpu_bpf__open();
+    if (!self->bpf)
+        return probe_failure(error, -errno, "open the CPU probe");
+    self->bpf->rodata->drop_one_in = options->drop_one_in;
+    if (probe_size_slots(self->bpf->obj, options, DEFAULT_TASKS, &self->bpf->rodata->slot_bits,
+                         error) ||
+        bpf_map__set_max_entries(self->bpf->maps.cpus, self->cpu_count))
+        return probe_failure(error, -errno, "size the CPU probe");
+    for (uint32_t cpu = 0; cpu < self->cpu_count; cpu++)
+        size.rows += is_selected(options->selection, cpu);
+    return table_load(&self->probe.table, self->bpf->skeleton, size, error);
+}
+
+static int add_stations(struct cpu_probe *self, const struct selection *selection,
+                        struct error *error)
+{
+    void *cpus = mmap(NULL, self->cpu_count * sizeof(*self->cpus), PROT_READ | PROT_WRITE,
+                      MAP_SHARED, bpf_map__fd(self->bpf->maps.cpus), 0);
+
+    if (cpus == MAP_FAILED)
+        return fail_errno(error, "cannot map the CPU probe's state");
+    self->cpus = cpus;
+    for (uint32_t cpu = 0; cpu < self->cpu_count; cpu++) {
+        struct station_key key = {{cpu}};
+        int row = is_selected(selection, cpu) ? table_add(self->probe.table, &key, error)
+                                              : (int)ROW_IGNORED;
+
+        if (row < 0)
+            return row;
+        self->cpus[cpu].row = row;
+    }
+    return 0;
+}
+
+static int prepare(struct probe *probe, struct error *error)
+{
+    struct cpu_probe *self = (struct cpu_probe *)probe;
+    int64_t now = monotonic_ns();
+
+    if (read_text_file(self->online, sizeof(self->online), "/sys/devices/system/cpu/online"))
+        snprintf(self->online, sizeof(self->online), "0-%u", self->cpu_count - 1);
+    if (!probe->is_last_drain && now - self->swept_ns < SWEEP_PERIOD_NS)
+        return 0;
+    self->swept_ns = now;
+    return probe_run(self->bpf->progs.sweep, NULL, 0, error);
+}
+
+/*
+ * The stopwatch is read a moment after the cut and wound back to it. If the CPU woke or went idle
+ * in that moment, the next interval makes up the difference.
+ */
+static uint64_t take_running_ns(struct cpu_probe *self, uint32_t cpu, uint64_t cut_ns)
+{
+    uint64_t stopwatch = __atomic_load_n(&self->cpus[cpu].stopwatch, __ATOMIC_RELAXED);
+    int64_t advance;
+
+    if (stopwatch & STOPWATCH_GOING)
+        stopwatch = stopwatch_toggled(stopwatch, cut_ns);
+    advance = (int64_t)(stopwatch - self->stopwatch_at_cut[cpu]);
+    if (advance < 0)
+        return 0;
+    self->stopwatch_at_cut[cpu] = stopwatch;
+    return advance / 2;
+}
+
+static enum row_fate describe(struct probe *probe, uint32_t row, const struct station_key *key,
+                              struct station *station)
+{
+    struct cpu_probe *self = (struct cpu_probe *)probe;
+    uint32_t cpu = key->words[0];
+    uint64_t running_ns = take_running_ns(self, cpu, table_cut_ns(probe->table, row));
+    uint64_t busy_ns = station_sums(station).busy_ns;
+
+    name_cpu(station, cpu);
+    station->totals[CPU_RUNNING_NS] = running_ns < busy_ns ? running_ns : busy_ns;
+    return is_listed(self->online, cpu) || !station_is_idle(station) ? ROW_SHOWN : ROW_HIDDEN;
+}
+
+static void close_probe(struct probe *probe)
+{
+    struct cpu_probe *self = (struct cpu_probe *)probe;
+
+    if (self->cpus)
+        munmap(self->cpus, self->cpu_count * sizeof(*self->cpus));
+    table_free(probe->table);
+    cpu_bpf__destroy(self->bpf);
+    free(self->stopwatch_at_cut);
+    free(self);
+}
+
+static int start(struct cpu_probe *self, const struct live_options *options, struct error *error)
+{
+    int code = count_cpus(error);
+
+    if (code < 0)
+        return code;
+    self->cpu_count = code;
+    self->stopwatch_at_cut = calloc(self->cpu_count, sizeof(*self->stopwatch_at_cut));
+    if (!self->stopwatch_at_cut)
+        return fail_no_memory(error);
+    code = load(self, options, error);
+    if (!code)
+        code = add_stations(self, options->selection, error);
+    if (code)
+        return code;
+    code = cpu_bpf__attach(self->bpf);
+    if (code)
+        return probe_failure(error, code, "attach the CPU probe");
+    code = probe_iterate(self->bpf->links.adopt, error);
+    return code ? code : probe_run(self->bpf->progs.sweep, NULL, 0, error);
+}
+
+static int open_probe(struct probe **probe, const struct live_options *options, struct notes *notes,
+                      struct error *error)
+{
+    struct cpu_probe *self = calloc(1, sizeof(*self));
+    int code;
+
+    (void)notes;
+    if (!self)
+        return fail_no_memory(error);
+    code = start(self, options, error);
+    if (code)
+        close_probe(&self->probe);
+    else
+        *probe = &self->probe;
+    return code;
+}
+
+const struct probe_kind cpu_probe = {
+    .kind = KIND_CPU,
+    .measures = "run queues",
+    .tracepoints = (const char *const[]){"sched_switch", "sched_wakeup", "sched_wakeup_new",
+                                         "sched_migrate_task", NULL},
+    .resolve = resolve,
+    .open = open_probe,
+    .prepare = prepare,
+    .describe = describe,
+    .close = close_probe,
+};

@@ -1,0 +1,41 @@
+/* What /sys/block says of the disks. None of it needs privileges. */
+#pragma once
+
+#include "core/selection.h"
+#include "bpf/disk/maps.h"
+
+struct disk {
+    char kernel_name[32];         /* Its folder in /sys/block. */
+    union disk_key key;           /* The same name, unless it is a path to an NVMe namespace. */
+    char name[STATION_NAME_SIZE]; /* As users know it. */
+    bool has_requests;
+    bool has_medium;
+};
+
+/* Sorted by key, and each key's own disk before its paths. Zeroed memory is an empty list. */
+struct disk_list {
+    struct disk *disks;
+    size_t count;
+};
+
+/* Replaces the list. */
+int disks_scan(struct disk_list *list, struct error *error);
+void disks_free(struct disk_list *list);
+/* The first with this key, whatever its part, or NULL. */
+const struct disk *disks_find(const struct disk_list *list, const union disk_key *key);
+
+bool disk_has_medium(const char *kernel_name);
+/* Sets the station's kind, name and alias. */
+void disk_identify(const struct disk *disk, struct station *station);
+/* `disk` is one that disks_find() gave. Leaves the alias alone. */
+void disk_read_facts(const struct disk_list *list, const struct disk *disk,
+                     struct station_facts *facts);
+
+/* The kernel's own counts. */
+struct disk_counts {
+    uint64_t completed, in_flight;
+};
+
+struct disk_counts disk_read_counts(const struct disk *disk);
+/* The name that users know for the disk with this kernel name. */
+void disk_known_name(char *name, size_t size, const char *kernel_name);

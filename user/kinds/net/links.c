@@ -1,0 +1,350 @@
+#include "kinds/net/links.h"
+
+#include <libmnl/libmnl.h>
+#include <linux/ethtool.h>
+#include <linux/gen_stats.h>
+#include <linux/pkt_sched.h>
+#include <linux/rtnetlink.h>
+#include <linux/sockios.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/ioctl.h>
+
+#include "base/text.h"
+#include "bpf/net/maps.h"
+
+/* A dump fails if interfaces come or go in the middle of it. */
+#define DUMP_ATTEMPTS 20
+#define DUMP_BUFFER_SIZE 32768
+
+/* The attributes of a message or of a nest. */
+struct attributes {
+    const char *start;
+    size_t size;
+};
+
+static struct attributes of_message(const struct nlmsghdr *message, size_t header_size)
+{
+    const char *start = mnl_nlmsg_get_payload_offset(message, header_size);
+
+    return (struct attributes){start, (const char *)mnl_nlmsg_get_payload_tail(message) - start};
+}
+
+/* An attribute's payload, which is empty if it is absent. */
+static struct attributes find(struct attributes within, int type)
+{
+    const char *end = within.start + within.size;
+
+    for (const struct nlattr *attribute = (const void *)within.start;
+         mnl_attr_ok(attribute, end - (const char *)attribute);
+         attribute = mnl_attr_next(attribute))
+        if (mnl_attr_get_type(attribute) == type)
+            return (struct attributes){mnl_attr_get_payload(attribute),
+                                       mnl_attr_get_payload_len(attribute)};
+    return (struct attributes){"", 0};
+}
+
+/* Payloads are aligned to only 4 bytes, and structs grow from one kernel to the next. */
+static void copy_payload(void *to, size_t size, struct attributes payload)
+{
+    memset(to, 0, size);
+    memcpy(to, payload.start, payload.size < size ? payload.size : size);
+}
+
+#define READ_ATTRIBUTE(variable, within, type)                                                     \
+    copy_payload(&(variable), sizeof(variable), find(within, type))
+
+static void read_name(char name[IF_NAMESIZE], struct attributes within, int type)
+{
+    copy_payload(name, IF_NAMESIZE, find(within, type));
+    name[IF_NAMESIZE - 1] = '\0';
+}
+
+/* Returns the array, with room for one more. NULL without memory. */
+static void *make_room(void *array, size_t count, size_t *room, size_t size)
+{
+    if (count < *room)
+        return array;
+    array = reallocarray(array, 2 * count + 16, size);
+    if (array)
+        *room = 2 * count + 16;
+    return array;
+}
+
+static int add_link(const struct nlmsghdr *message, void *data)
+{
+    const struct ifinfomsg *header = mnl_nlmsg_get_payload(message);
+    struct attributes attributes = of_message(message, sizeof(*header));
+    struct links *links = data;
+    struct link *link =
+        make_room(links->links, links->link_count, &links->link_room, sizeof(*link));
+    struct rtnl_link_stats64 counts;
+
+    if (!link)
+        return MNL_CB_ERROR;
+    links->links = link;
+    link += links->link_count++;
+    READ_ATTRIBUTE(counts, attributes, IFLA_STATS64);
+    *link = (struct link){
+        .ifindex = header->ifi_index,
+        .is_virtual = find(find(attributes, IFLA_LINKINFO), IFLA_INFO_KIND).size > 0,
+        .received_packets = counts.rx_packets,
+        .received_bytes = counts.rx_bytes,
+    };
+    read_name(link->name, attributes, IFLA_IFNAME);
+    READ_ATTRIBUTE(link->carrier_changes, attributes, IFLA_CARRIER_CHANGES);
+    return MNL_CB_OK;
+}
+
+static struct transmit_queue *add_queue(struct links *links, const struct link *link,
+                                        uint16_t number, const char *discipline)
+{
+    struct transmit_queue *queue =
+        make_room(links->queues, links->queue_count, &links->queue_room, sizeof(*queue));
+
+    if (!queue)
+        return NULL;
+    links->queues = queue;
+    queue += links->queue_count++;
+    *queue = (struct transmit_queue){.id = QUEUE_ID(link->ifindex, number), .link = link};
+    copy_text(queue->discipline, sizeof(queue->discipline), discipline);
+    return queue;
+}
+
+/* Rates are in bytes a second. One that does not fit 32 bits has an attribute of its own. */
+static uint64_t wide_rate_in_bits(uint32_t rate, struct attributes options, int wide_type)
+{
+    uint64_t wide;
+
+    READ_ATTRIBUTE(wide, options, wide_type);
+    return 8 * (wide ? wide : rate);
+}
+
+static uint64_t shaper_rate(const char *discipline, struct attributes options)
+{
+    struct tc_netem_rate netem;
+    struct tc_tbf_qopt tbf;
+
+    if (strcmp(discipline, "tbf") == 0) {
+        READ_ATTRIBUTE(tbf, options, TCA_TBF_PARMS);
+        return wide_rate_in_bits(tbf.rate.rate, options, TCA_TBF_RATE64);
+    }
+    if (strcmp(discipline, "netem") == 0 && options.size > sizeof(struct tc_netem_qopt)) {
+        options.start += sizeof(struct tc_netem_qopt);
+        options.size -= sizeof(struct tc_netem_qopt);
+        READ_ATTRIBUTE(netem, options, TCA_NETEM_RATE);
+        return wide_rate_in_bits(netem.rate, options, TCA_NETEM_RATE64);
+    }
+    if (strcmp(discipline, "cake") == 0)
+        return wide_rate_in_bits(0, options, TCA_CAKE_BASE_RATE64);
+    return 0;
+}
+
+static bool keeps_order(const char *discipline)
+{
+    return strcmp(discipline, "tbf") == 0 || strcmp(discipline, "pfifo") == 0 ||
+           strcmp(discipline, "bfifo") == 0;
+}
+
+static void read_queue(struct transmit_queue *queue, struct attributes attributes)
+{
+    struct attributes options = find(attributes, TCA_OPTIONS);
+    struct gnet_stats_queue counts;
+    struct tc_htb_glob htb = {0};
+
+    READ_ATTRIBUTE(counts, find(attributes, TCA_STATS2), TCA_STATS_QUEUE);
+    if (strcmp(queue->discipline, "htb") == 0)
+        READ_ATTRIBUTE(htb, options, TCA_HTB_INIT);
+    queue->has_default_class = htb.defcls != 0;
+    queue->is_lockless = strcmp(queue->discipline, "pfifo_fast") == 0;
+    queue->is_fifo = keeps_order(queue->discipline);
+    queue->length = counts.qlen;
+    queue->drops = counts.drops;
+    queue->requeues = counts.requeues;
+    queue->shaped_bits_per_second = shaper_rate(queue->discipline, options);
+}
+
+/* An interface's qdiscs come together, with its root first. */
+static int add_qdisc(const struct nlmsghdr *message, void *data)
+{
+    const struct tcmsg *header = mnl_nlmsg_get_payload(message);
+    struct attributes attributes = of_message(message, sizeof(*header));
+    struct links *links = data;
+    struct link *link = links_find(links, header->tcm_ifindex);
+    bool is_root = header->tcm_parent == TC_H_ROOT;
+    struct transmit_queue *queue;
+    char kind[IF_NAMESIZE];
+
+    if (!link || header->tcm_parent == TC_H_INGRESS || link->has_root == is_root)
+        return MNL_CB_OK;
+    read_name(kind, attributes, TCA_KIND);
+    if (is_root) {
+        link->has_root = true;
+        link->root_handle = header->tcm_handle;
+        link->is_multiqueue = strcmp(kind, "mq") == 0 || strcmp(kind, "mqprio") == 0;
+        if (link->is_multiqueue)
+            return MNL_CB_OK;
+    } else if (!link->is_multiqueue || TC_H_MAJ(header->tcm_parent) != link->root_handle) {
+        link->reorders |= !keeps_order(kind);
+        return MNL_CB_OK;
+    }
+    queue = add_queue(links, link, is_root ? 0 : TC_H_MIN(header->tcm_parent), kind);
+    if (!queue)
+        return MNL_CB_ERROR;
+    queue->handle = header->tcm_handle;
+    read_queue(queue, attributes);
+    return MNL_CB_OK;
+}
+
+/* A class at the top has nobody to borrow from, so the rates of those add up to the limit. */
+static int add_htb_class(const struct nlmsghdr *message, void *data)
+{
+    const struct tcmsg *header = mnl_nlmsg_get_payload(message);
+    struct attributes options = find(of_message(message, sizeof(*header)), TCA_OPTIONS);
+    struct transmit_queue *queue = data;
+    struct tc_htb_opt htb;
+
+    if (header->tcm_parent != TC_H_ROOT || TC_H_MAJ(header->tcm_handle) != queue->handle)
+        return MNL_CB_OK;
+    READ_ATTRIBUTE(htb, options, TCA_HTB_PARMS);
+    queue->shaped_bits_per_second += wide_rate_in_bits(htb.rate.rate, options, TCA_HTB_RATE64);
+    return MNL_CB_OK;
+}
+
+/* The socket runs one dump at a time, so this reads a failed one to its end. */
+static int discard_replies(struct mnl_socket *socket, char *buffer)
+{
+    int code = -errno;
+
+    while (recv(mnl_socket_get_fd(socket), buffer, DUMP_BUFFER_SIZE, MSG_DONTWAIT) > 0)
+        continue;
+    return negative_code(code);
+}
+
+static int dump(struct mnl_socket *socket, int type, uint32_t ifindex, mnl_cb_t add, void *data)
+{
+    _Alignas(struct nlmsghdr) char buffer[DUMP_BUFFER_SIZE];
+    struct nlmsghdr *request = mnl_nlmsg_put_header(buffer);
+    struct tcmsg *header = mnl_nlmsg_put_extra_header(
+        request, type == RTM_GETLINK ? sizeof(struct ifinfomsg) : sizeof(struct tcmsg));
+    int status = MNL_CB_OK;
+
+    request->nlmsg_type = type;
+    request->nlmsg_flags = NLM_F_REQUEST | NLM_F_DUMP;
+    header->tcm_ifindex = ifindex; /* Both headers have it in the same place. */
+    if (mnl_socket_sendto(socket, request, request->nlmsg_len) < 0)
+        return negative_code(-errno);
+    while (status == MNL_CB_OK) {
+        ssize_t size = mnl_socket_recvfrom(socket, buffer, sizeof(buffer));
+
+        status = size < 0 ? MNL_CB_ERROR : mnl_cb_run(buffer, size, 0, 0, add, data);
+    }
+    return status == MNL_CB_ERROR ? discard_replies(socket, buffer) : 0;
+}
+
+static int by_ifindex(const void *left, const void *right)
+{
+    uint32_t a = ((const struct link *)left)->ifindex, b = ((const struct link *)right)->ifindex;
+
+    return (a > b) - (a < b);
+}
+
+static int by_id(const void *left, const void *right)
+{
+    uint64_t a = ((const struct transmit_queue *)left)->id;
+    uint64_t b = ((const struct transmit_queue *)right)->id;
+
+    return (a > b) - (a < b);
+}
+
+struct link *links_find(const struct links *links, uint32_t ifindex)
+{
+    struct link key = {.ifindex = ifindex};
+
+    if (!links->link_count)
+        return NULL;
+    return bsearch(&key, links->links, links->link_count, sizeof(key), by_ifindex);
+}
+
+struct transmit_queue *links_find_queue(const struct links *links, uint64_t id)
+{
+    struct transmit_queue key = {.id = id};
+
+    if (!links->queue_count)
+        return NULL;
+    return bsearch(&key, links->queues, links->queue_count, sizeof(key), by_id);
+}
+
+/* Any socket answers for its own namespace, which /sys may not. A veth's speed is made up. */
+static uint64_t link_speed(struct mnl_socket *socket, const struct link *link,
+                           const struct link *earlier)
+{
+    struct ethtool_cmd settings = {.cmd = ETHTOOL_GSET};
+    struct ifreq request = {.ifr_data = (void *)&settings};
+    uint32_t megabits;
+
+    if (earlier && earlier->carrier_changes == link->carrier_changes)
+        return earlier->bits_per_second;
+    copy_text(request.ifr_name, sizeof(request.ifr_name), link->name);
+    if (link->is_virtual || ioctl(mnl_socket_get_fd(socket), SIOCETHTOOL, &request))
+        return 0;
+    /* The header's own accessor overflows an int when the speed is unknown. */
+    megabits = (uint32_t)settings.speed_hi << 16 | settings.speed;
+    return megabits == (uint32_t)SPEED_UNKNOWN ? 0 : megabits * UINT64_C(1000000);
+}
+
+static int read_once(struct mnl_socket *socket, struct links *links, const struct links *earlier)
+{
+    int code;
+
+    links->link_count = links->queue_count = 0;
+    code = dump(socket, RTM_GETLINK, 0, add_link, links);
+    if (code || !links->link_count)
+        return code;
+    qsort(links->links, links->link_count, sizeof(*links->links), by_ifindex);
+    code = dump(socket, RTM_GETQDISC, 0, add_qdisc, links);
+    for (struct link *link = links->links; !code && link < links->links + links->link_count;
+         link++) {
+        link->bits_per_second = link_speed(socket, link, links_find(earlier, link->ifindex));
+        if (!link->has_root && !add_queue(links, link, 0, "noop"))
+            code = -ENOMEM;
+    }
+    for (size_t i = 0; !code && i < links->queue_count; i++) {
+        struct transmit_queue *queue = &links->queues[i];
+
+        queue->is_fifo &= !queue->link->reorders;
+        /* Without a default class, what no filter matches is not shaped at all. */
+        if (queue->has_default_class)
+            code = dump(socket, RTM_GETTCLASS, queue->link->ifindex, add_htb_class, queue);
+    }
+    if (links->queue_count)
+        qsort(links->queues, links->queue_count, sizeof(*links->queues), by_id);
+    return code;
+}
+
+int links_read(struct mnl_socket *socket, struct links *links, const struct links *earlier,
+               struct error *error)
+{
+    int code = -EINTR;
+
+    for (int attempt = 0; attempt < DUMP_ATTEMPTS && code == -EINTR; attempt++)
+        code = read_once(socket, links, earlier);
+    if (code)
+        return fail(error, code == -EINTR ? -EAGAIN : -EIO,
+                    "cannot list the network interfaces: %s",
+                    code == -EINTR ? "they keep changing" : strerror(-code));
+    return 0;
+}
+
+int links_connect(struct mnl_socket **socket, struct error *error)
+{
+    *socket = mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC);
+    return *socket ? 0 : fail_errno(error, "cannot open a netlink socket");
+}
+
+void links_free(struct links *links)
+{
+    free(links->links);
+    free(links->queues);
+    *links = (struct links){0};
+}

@@ -1,0 +1,174 @@
+/* The loader of the tcp probe. */
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "base/clock.h"
+#include "probe/probe.h"
+#include "tcp.skel.h"
+#include "bpf/tcp/maps.h"
+
+#define DEFAULT_CONNECTIONS 65536
+#define PORT_MAX 65535
+/* A sweep reads the whole table, and finds only what no later event on a connection healed. */
+#define SWEEP_PERIOD_NS (NS_PER_SECOND / 4)
+
+struct tcp {
+    struct probe probe;
+    struct tcp_bpf *bpf;
+    uint16_t ports[TCP_PORTS_MAX];
+    uint32_t port_count;
+    int64_t swept_ns;
+    /* From a port's row of connections, for its row of requests, which is described next. */
+    uint128_t connection_ns, connection_losses;
+};
+
+/* 0 unless it is a port, written as the station's name is. */
+static uint16_t port_of(const struct selector *selector)
+{
+    struct error ignored;
+    uint64_t port;
+
+    if (selector->pattern[0] == '0' || parse_count(selector->pattern, &port, &ignored) ||
+        port > PORT_MAX)
+        return 0;
+    return (uint16_t)port;
+}
+
+static int resolve(struct selector *selector, struct notes *notes, struct error *error)
+{
+    (void)notes;
+    if (selector->kind != KIND_TCP)
+        return -ENODEV;
+    if (!port_of(selector))
+        return fail(error, -EINVAL,
+                    "'tcp:%s' names no port: give the server's, from 1 to %d, as in tcp:5432",
+                    selector->pattern, PORT_MAX);
+    return 0;
+}
+
+static int choose_ports(struct tcp *tcp, const struct selection *selection, struct error *error)
+{
+    for (size_t i = 0; i < selection->count; i++) {
+        uint16_t port = port_of(&selection->selectors[i]);
+
+        if (tcp->bpf->bss->watched_ports[port])
+            continue;
+        if (tcp->port_count == TCP_PORTS_MAX)
+            return fail(error, -E2BIG, "at most %d ports can be watched", TCP_PORTS_MAX);
+        tcp->ports[tcp->port_count++] = port;
+        tcp->bpf->bss->watched_ports[port] = (uint8_t)tcp->port_count;
+    }
+    return 0;
+}
+
+static int load(struct tcp *tcp, const struct live_options *options, struct error *error)
+{
+    uint32_t rows = 2 * tcp->port_count;
+    struct stat space;
+    int result;
+
+    if (stat("/proc/thread-self/ns/net", &space))
+        return fail(error, -ENOTSUP, "cannot tell which network namespace this is: mount /proc");
+    tcp->bpf->rodata->network_namespace = (uint32_t)space.st_ino;
+    tcp->bpf->rodata->drop_one_in = (uint32_t)options->drop_one_in;
+    result = probe_size_slots(tcp->bpf->obj, options, DEFAULT_CONNECTIONS,
+                              &tcp->bpf->rodata->slot_bits, error);
+    if (result)
+        return result;
+    result = table_load(&tcp->probe.table, tcp->bpf->skeleton,
+                        (struct table_size){.rows = rows, .sharded_rows = rows}, error);
+    for (uint32_t row = 0; result >= 0 && row < rows; row++)
+        result = table_add(tcp->probe.table, &(struct station_key){{row}}, error);
+    return result < 0 ? result : 0;
+}
+
+static int attach(struct tcp *tcp, struct notes *notes, struct error *error)
+{
+    int result = tcp_bpf__attach(tcp->bpf);
+
+    if (result)
+        return probe_failure(error, result, "attach the tcp probe");
+    result = probe_iterate(tcp->bpf->links.adopt, error);
+    for (uint32_t i = 0; !result && i < tcp->port_count; i++)
+        if (!tcp->bpf->bss->has_listener[i])
+            notes_add(notes,
+                      "nothing listens on port %u yet; for a server in a container, run opstat in "
+                      "its network namespace with nsenter --net",
+                      tcp->ports[i]);
+    return result;
+}
+
+static void close_tcp(struct probe *probe)
+{
+    struct tcp *tcp = (struct tcp *)probe;
+
+    table_free(probe->table);
+    tcp_bpf__destroy(tcp->bpf);
+    free(tcp);
+}
+
+static int open_tcp(struct probe **probe, const struct live_options *options, struct notes *notes,
+                    struct error *error)
+{
+    struct tcp *tcp = calloc(1, sizeof(*tcp));
+    int result;
+
+    if (!tcp)
+        return fail_no_memory(error);
+    tcp->bpf = tcp_bpf__open();
+    result = tcp->bpf ? choose_ports(tcp, options->selection, error)
+                      : probe_failure(error, -errno, "open the tcp probe");
+    if (!result)
+        result = load(tcp, options, error);
+    if (!result)
+        result = attach(tcp, notes, error);
+    if (result)
+        close_tcp(&tcp->probe);
+    else
+        *probe = &tcp->probe;
+    return result;
+}
+
+static int prepare(struct probe *probe, struct error *error)
+{
+    struct tcp *tcp = (struct tcp *)probe;
+    int64_t now = monotonic_ns();
+
+    if (!probe->is_last_drain && now - tcp->swept_ns < SWEEP_PERIOD_NS)
+        return 0;
+    tcp->swept_ns = now;
+    return probe_run(tcp->bpf->progs.sweep, NULL, 0, error);
+}
+
+static enum row_fate describe(struct probe *probe, uint32_t row, const struct station_key *key,
+                              struct station *station)
+{
+    struct tcp *tcp = (struct tcp *)probe;
+    char name[8];
+
+    (void)key;
+    if (row == CONNECTIONS_ROW(row / 2)) {
+        tcp->connection_ns = station_sums(station).job_ns;
+        tcp->connection_losses = station->totals[TOTAL_LOST_EVENTS];
+        return ROW_HIDDEN;
+    }
+    snprintf(name, sizeof(name), "%u", tcp->ports[row / 2]);
+    station_name(station, KIND_TCP, name);
+    station->flags |= STATION_NO_WAIT | (tcp->connection_losses ? STATION_APPROXIMATE : 0);
+    station->totals[TCP_CONNECTION_NS] = tcp->connection_ns;
+    station->totals[TOTAL_LOST_EVENTS] += tcp->connection_losses;
+    return ROW_SHOWN;
+}
+
+const struct probe_kind tcp_probe = {
+    .kind = KIND_TCP,
+    .measures = "a server's requests and connections",
+    .tracepoints = (const char *const[]){"tcp_probe", "net_dev_queue", "inet_sock_set_state", NULL},
+    .resolve = resolve,
+    .open = open_tcp,
+    .prepare = prepare,
+    .describe = describe,
+    .close = close_tcp,
+};

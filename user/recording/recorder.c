@@ -1,0 +1,348 @@
+#include "recording/recorder.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "recording/counts.h"
+#include "recording/database.h"
+
+/* A station's seen_ns is at most this far behind its last interval. */
+#define SEEN_LAG_NS (60 * NS_PER_SECOND)
+/* The log is copied into the file after this much observed time: each interval, by default. */
+#define CHECKPOINT_NS (NS_PER_SECOND * 9 / 10)
+
+#define QUOTED(number) #number
+#define NUMBER_TEXT(number) QUOTED(number)
+
+static const char schema[] =
+    "BEGIN;"
+    "CREATE TABLE runs (id INTEGER PRIMARY KEY, opstat TEXT NOT NULL, host TEXT NOT NULL,"
+    " kernel TEXT NOT NULL, cpus INTEGER NOT NULL, jobs TEXT NOT NULL, measured TEXT NOT NULL);"
+    "CREATE TABLE stations (id INTEGER PRIMARY KEY, kind TEXT NOT NULL, name TEXT NOT NULL,"
+    " alias TEXT NOT NULL, discipline TEXT NOT NULL, model TEXT NOT NULL, members TEXT NOT NULL,"
+    " depth INTEGER NOT NULL, device_depth INTEGER NOT NULL, queues INTEGER NOT NULL,"
+    " link_bits_per_second INTEGER NOT NULL, seen_ns INTEGER NOT NULL,"
+    " UNIQUE (" STATION_COLUMNS "));"
+    "CREATE TABLE intervals (id INTEGER PRIMARY KEY, run INTEGER NOT NULL,"
+    " start_ns INTEGER NOT NULL, duration_ns INTEGER NOT NULL, lost_events INTEGER NOT NULL,"
+    " checksum INTEGER NOT NULL, counts BLOB NOT NULL);"
+    "CREATE INDEX intervals_by_start ON intervals (start_ns);"
+    "PRAGMA application_id = " NUMBER_TEXT(
+        RECORDING_APPLICATION_ID) ";"
+                                  "PRAGMA user_version = " NUMBER_TEXT(RECORDING_VERSION) ";"
+                                                                                          "COMMIT";
+
+enum statement {
+    ADD_RUN,
+    ADD_STATION,
+    ADD_INTERVAL,
+    EXPIRE_INTERVALS,
+    EXPIRE_STATIONS,
+    STATEMENT_COUNT,
+};
+
+static const char *const statement_texts[STATEMENT_COUNT] = {
+    [ADD_RUN] = "INSERT INTO runs VALUES (NULL, '" OPSTAT_VERSION "', ?, ?, ?, ?, ?)",
+    [ADD_STATION] = "INSERT INTO stations VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+                    " ON CONFLICT DO UPDATE SET seen_ns = max(seen_ns, excluded.seen_ns)"
+                    " RETURNING id",
+    [ADD_INTERVAL] = "INSERT INTO intervals VALUES (NULL, ?, ?, ?, ?, ?, ?)",
+    [EXPIRE_INTERVALS] = "DELETE FROM intervals WHERE start_ns < ?",
+    [EXPIRE_STATIONS] = "DELETE FROM stations WHERE seen_ns < ?",
+};
+
+/* What the file knows of the station at this place in the last observation. */
+struct listed_station {
+    int64_t id, seen_ns;
+    enum station_kind kind;
+    char name[STATION_NAME_SIZE];
+    struct station_facts facts;
+};
+
+struct recorder {
+    const char *path;
+    struct recorder_options options;
+    int lock;
+    sqlite3 *db;
+    sqlite3_stmt *statements[STATEMENT_COUNT];
+    int64_t run;
+    uint64_t since_checkpoint_ns;
+    struct listed_station *listed;
+    size_t listed_count;
+    struct bit_writer counts;
+};
+
+static int write_failure(const struct recorder *recorder, struct error *error)
+{
+    return database_failure(recorder->db, "write", recorder->path, error);
+}
+
+static int execute(const struct recorder *recorder, const char *sql)
+{
+    return sqlite3_exec(recorder->db, sql, NULL, NULL, NULL);
+}
+
+/* Binds the texts and then the numbers, from parameter `first` on. */
+static int bind_all(sqlite3_stmt *statement, int first, const char *const *texts, size_t text_count,
+                    const int64_t *numbers, size_t number_count)
+{
+    int code = 0;
+
+    for (size_t i = 0; !code && i < text_count; i++)
+        code = sqlite3_bind_text(statement, first++, texts[i], -1, SQLITE_TRANSIENT);
+    for (size_t i = 0; !code && i < number_count; i++)
+        code = sqlite3_bind_int64(statement, first++, numbers[i]);
+    return code;
+}
+
+/* Runs it to its end. `returned` takes the value that it returns, if any. */
+static int run(sqlite3_stmt *statement, int64_t *returned)
+{
+    while (sqlite3_step(statement) == SQLITE_ROW)
+        if (returned)
+            *returned = sqlite3_column_int64(statement, 0);
+    return sqlite3_reset(statement);
+}
+
+static int claim_file(struct recorder *recorder, bool *is_new, struct error *error)
+{
+    const char *path = recorder->path;
+    struct stat status;
+
+    recorder->lock =
+        open(path, O_RDWR | O_CREAT | O_CLOEXEC | (recorder->options.append ? 0 : O_EXCL), 0644);
+    if (recorder->lock < 0 && errno == EEXIST)
+        return fail(error, -EEXIST, "%s exists: add --append to continue it, or name another file",
+                    path);
+    if (recorder->lock < 0 || fstat(recorder->lock, &status))
+        return fail_errno(error, "cannot write %s", path);
+    if (!S_ISREG(status.st_mode))
+        return fail(error, -EINVAL, "%s is not a regular file, which a recording must be", path);
+    if (flock(recorder->lock, LOCK_EX | LOCK_NB) && errno == EWOULDBLOCK)
+        return fail(error, -EBUSY, "another opstat is recording to %s: name another file", path);
+    *is_new = status.st_size == 0;
+    return 0;
+}
+
+static int check_same_host(struct recorder *recorder, const char *host, struct error *error)
+{
+    sqlite3_stmt *last;
+    int result = database_check_version(recorder->db, recorder->path, error);
+
+    if (result)
+        return result;
+    if (sqlite3_prepare_v2(recorder->db, "SELECT host FROM runs ORDER BY id DESC", -1, &last, NULL))
+        return write_failure(recorder, error);
+    if (sqlite3_step(last) == SQLITE_ROW && strcmp(database_text(last, 0), host) != 0)
+        result = fail(error, -EINVAL, "%s was recorded on %s, and this is %s: name another file",
+                      recorder->path, database_text(last, 0), host);
+    sqlite3_finalize(last);
+    return result;
+}
+
+static int open_database(struct recorder *recorder, const char *host, struct error *error)
+{
+    bool is_new = false;
+    int result = claim_file(recorder, &is_new, error);
+
+    if (result)
+        return result;
+    if (database_open(&recorder->db, recorder->path, "", SQLITE_OPEN_READWRITE) ||
+        (is_new && execute(recorder, schema)))
+        return write_failure(recorder, error);
+    result = check_same_host(recorder, host, error);
+    if (result)
+        return result;
+    /* With a write-ahead log, no reader ever holds the recorder up. */
+    if (execute(recorder, "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
+                          "PRAGMA cache_size = 64; PRAGMA journal_size_limit = 1048576"))
+        return write_failure(recorder, error);
+    for (size_t i = 0; i < STATEMENT_COUNT; i++)
+        if (sqlite3_prepare_v2(recorder->db, statement_texts[i], -1, &recorder->statements[i],
+                               NULL))
+            return write_failure(recorder, error);
+    return 0;
+}
+
+/* One selector a line, or NULL for none. Free it with sqlite3_free(). */
+static char *selection_text(const struct selection *selection)
+{
+    sqlite3_str *text = sqlite3_str_new(NULL);
+
+    for (size_t i = 0; i < selection->count; i++)
+        sqlite3_str_appendf(text, "%s:%s\n", kind_name(selection->selectors[i].kind),
+                            selection->selectors[i].pattern);
+    return sqlite3_str_finish(text);
+}
+
+static int add_run(struct recorder *recorder, const struct provenance *provenance,
+                   const struct selection *measured, struct error *error)
+{
+    sqlite3_stmt *statement = recorder->statements[ADD_RUN];
+    char *selectors = selection_text(measured);
+    const char *const machine[] = {provenance->host, provenance->kernel};
+    const char *const asked[] = {provenance->jobs.text, selectors ? selectors : ""};
+    int failed = bind_all(statement, 1, machine, 2, &(int64_t){provenance->cpus}, 1) ||
+                 bind_all(statement, 4, asked, 2, NULL, 0) || run(statement, NULL);
+
+    sqlite3_free(selectors);
+    recorder->run = sqlite3_last_insert_rowid(recorder->db);
+    return failed ? write_failure(recorder, error) : 0;
+}
+
+int recorder_open(struct recorder **opened, const char *path,
+                  const struct recorder_options *options, const struct provenance *provenance,
+                  const struct selection *measured, struct error *error)
+{
+    struct recorder *recorder = malloc(sizeof(*recorder));
+    int result;
+
+    if (!recorder)
+        return fail_no_memory(error);
+    *recorder = (struct recorder){.path = path, .options = *options, .lock = -1};
+    result = open_database(recorder, provenance->host, error);
+    if (!result)
+        result = add_run(recorder, provenance, measured, error);
+    if (result)
+        recorder_close(recorder);
+    else
+        *opened = recorder;
+    return result;
+}
+
+static bool is_current(const struct listed_station *listed, const struct station *station,
+                       int64_t now_ns)
+{
+    return listed->id && now_ns - listed->seen_ns < SEEN_LAG_NS && listed->kind == station->kind &&
+           strcmp(listed->name, station->name) == 0 &&
+           memcmp(&listed->facts, &station->facts, sizeof(listed->facts)) == 0;
+}
+
+static int list_station(struct recorder *recorder, struct listed_station *listed,
+                        const struct station *station, int64_t now_ns)
+{
+    sqlite3_stmt *statement = recorder->statements[ADD_STATION];
+    const struct station_facts *facts = &station->facts;
+    const char *const texts[] = {kind_name(station->kind), station->name, facts->alias,
+                                 facts->discipline,        facts->model,  facts->members};
+    const int64_t numbers[] = {facts->depth, facts->device_depth, facts->queues,
+                               facts->link_bits_per_second, now_ns};
+
+    *listed = (struct listed_station){.seen_ns = now_ns, .kind = station->kind, .facts = *facts};
+    memcpy(listed->name, station->name, sizeof(listed->name));
+    return bind_all(statement, 1, texts, ARRAY_LENGTH(texts), numbers, ARRAY_LENGTH(numbers)) ||
+           run(statement, &listed->id);
+}
+
+static int encode(struct recorder *recorder, const struct observation *observation)
+{
+    bit_column column = 0;
+    int64_t previous_id = 0;
+
+    bits_clear(&recorder->counts);
+    bits_put(&recorder->counts, &column, observation->station_count);
+    for (size_t i = 0; i < observation->station_count; i++) {
+        const struct station *station = &observation->stations[i];
+        struct listed_station *listed = &recorder->listed[i];
+
+        if (!is_current(listed, station, observation->start_ns) &&
+            list_station(recorder, listed, station, observation->start_ns))
+            return SQLITE_ERROR;
+        bits_put_near(&recorder->counts, &column, listed->id, previous_id + 1);
+        counts_encode(&recorder->counts, station);
+        previous_id = listed->id;
+    }
+    return SQLITE_OK;
+}
+
+static int add_interval(struct recorder *recorder, const struct observation *observation)
+{
+    sqlite3_stmt *statement = recorder->statements[ADD_INTERVAL];
+    const void *counts = recorder->counts.bytes;
+    size_t size = bits_size(&recorder->counts);
+    const int64_t numbers[] = {recorder->run, observation->start_ns, observation->duration_ns,
+                               observation->lost_events,
+                               interval_checksum(observation->start_ns, observation->duration_ns,
+                                                 observation->lost_events, counts, size)};
+
+    return bind_all(statement, 1, NULL, 0, numbers, ARRAY_LENGTH(numbers)) ||
+           sqlite3_bind_blob64(statement, 6, counts, size, SQLITE_STATIC) || run(statement, NULL);
+}
+
+/* SQLite reuses the pages that this frees, which is what bounds the file. */
+static int expire(struct recorder *recorder, int64_t now_ns)
+{
+    sqlite3_stmt *intervals = recorder->statements[EXPIRE_INTERVALS];
+    sqlite3_stmt *stations = recorder->statements[EXPIRE_STATIONS];
+    int64_t keep_ns = recorder->options.keep_ns;
+
+    if (!keep_ns || keep_ns > now_ns)
+        return SQLITE_OK;
+    return sqlite3_bind_int64(intervals, 1, now_ns - keep_ns) || run(intervals, NULL) ||
+           sqlite3_bind_int64(stations, 1, now_ns - keep_ns - SEEN_LAG_NS) || run(stations, NULL);
+}
+
+static int make_room(struct recorder *recorder, size_t count)
+{
+    struct listed_station *listed;
+
+    if (count <= recorder->listed_count)
+        return 0;
+    listed = calloc(count, sizeof(*listed));
+    if (!listed)
+        return -ENOMEM;
+    free(recorder->listed);
+    recorder->listed = listed;
+    recorder->listed_count = count;
+    return 0;
+}
+
+/* It fails while a reader needs the old state, or on a full disk. The log then keeps the data. */
+static void checkpoint(struct recorder *recorder, uint64_t observed_ns)
+{
+    recorder->since_checkpoint_ns += observed_ns;
+    if (recorder->since_checkpoint_ns >= CHECKPOINT_NS &&
+        sqlite3_wal_checkpoint_v2(recorder->db, NULL, SQLITE_CHECKPOINT_PASSIVE, NULL, NULL) == 0)
+        recorder->since_checkpoint_ns = 0;
+}
+
+int recorder_add(struct recorder *recorder, const struct observation *observation,
+                 struct error *error)
+{
+    if (make_room(recorder, observation->station_count))
+        return fail_no_memory(error);
+    if (execute(recorder, "BEGIN IMMEDIATE") || expire(recorder, observation->start_ns) ||
+        encode(recorder, observation) || recorder->counts.lacks_memory ||
+        add_interval(recorder, observation) || execute(recorder, "COMMIT")) {
+        int result =
+            recorder->counts.lacks_memory ? fail_no_memory(error) : write_failure(recorder, error);
+
+        execute(recorder, "ROLLBACK");
+        recorder->listed_count = 0;
+        return result;
+    }
+    checkpoint(recorder, observation->duration_ns);
+    return 0;
+}
+
+void recorder_close(struct recorder *recorder)
+{
+    if (!recorder)
+        return;
+    for (size_t i = 0; i < STATEMENT_COUNT; i++)
+        sqlite3_finalize(recorder->statements[i]);
+    /* Leaves one plain file. With a reader at work this fails, and the log harmlessly stays. */
+    if (recorder->statements[ADD_RUN] && sqlite3_busy_timeout(recorder->db, 0) == SQLITE_OK)
+        execute(recorder, "PRAGMA journal_mode = MEMORY");
+    sqlite3_close(recorder->db);
+    /* Only now: closing any descriptor of the file drops SQLite's locks on it. */
+    if (recorder->lock >= 0)
+        close(recorder->lock);
+    free(recorder->counts.bytes);
+    free(recorder->listed);
+    free(recorder);
+}

@@ -1,0 +1,295 @@
+#include "simulate/simulator.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+/* About 146 years. Two such times still add up within 63 bits. */
+#define CLOCK_MAX_NS (INT64_MAX / 2)
+/* Round robin costs an event a quantum, and is processor sharing long before this many. */
+#define QUANTA_PER_JOB_MAX 100000
+
+/* Steps at one instant go in this order, so a newcomer queues ahead of a job that is preempted. */
+enum step {
+    STEP_COMPLETE,
+    STEP_ARRIVE,
+    STEP_PREEMPT,
+    STEP_START,
+};
+
+struct job {
+    enum step step; /* What happens to it next, and when. */
+    int64_t due_ns;
+    uint64_t ticket; /* Keeps jobs that are otherwise equal in order. */
+    int64_t arrival_ns, start_ns;
+    int64_t remaining_ns; /* 0 until it arrives, unless it was listed. */
+    uint64_t found;
+};
+
+/* A binary heap, with the job that is due first on top. */
+struct agenda {
+    struct job *jobs;
+    size_t count, room;
+    uint64_t tickets;
+};
+
+struct simulator {
+    struct simulation plan;
+    /* Two streams, so that a seed gives the same jobs whatever the servers and the discipline. */
+    struct random arrival_random, service_random;
+    struct agenda timed, waiting;
+    int64_t now_ns;
+    uint64_t arrived, present, busy_servers;
+};
+
+static bool precedes(const struct job *a, const struct job *b)
+{
+    if (a->due_ns != b->due_ns)
+        return a->due_ns < b->due_ns;
+    return a->step != b->step ? a->step < b->step : a->ticket < b->ticket;
+}
+
+static int agenda_add(struct agenda *agenda, struct job job, struct error *error)
+{
+    size_t at = agenda->count;
+
+    if (agenda->count == agenda->room) {
+        size_t room = agenda->room * 2 + 16;
+        struct job *jobs = reallocarray(agenda->jobs, room, sizeof(*jobs));
+
+        if (!jobs)
+            return fail_no_memory(error);
+        agenda->jobs = jobs;
+        agenda->room = room;
+    }
+    job.ticket = agenda->tickets++;
+    for (; at && precedes(&job, &agenda->jobs[(at - 1) / 2]); at = (at - 1) / 2)
+        agenda->jobs[at] = agenda->jobs[(at - 1) / 2];
+    agenda->jobs[at] = job;
+    agenda->count++;
+    return 0;
+}
+
+static struct job agenda_take(struct agenda *agenda)
+{
+    struct job *jobs = agenda->jobs;
+    struct job first = jobs[0];
+    struct job last = jobs[--agenda->count];
+    size_t at = 0;
+
+    for (size_t child = 1; child < agenda->count; at = child, child = 2 * at + 1) {
+        if (child + 1 < agenda->count && precedes(&jobs[child + 1], &jobs[child]))
+            child++;
+        if (!precedes(&jobs[child], &last))
+            break;
+        jobs[at] = jobs[child];
+    }
+    jobs[at] = last;
+    return first;
+}
+
+static int64_t draw_ns(const struct distribution *distribution, struct random *random)
+{
+    return llround(fmin(distribution_draw_ns(distribution, random), (double)CLOCK_MAX_NS));
+}
+
+static int schedule(struct simulator *simulator, struct job job, enum step step, int64_t delay_ns,
+                    struct error *error)
+{
+    if (delay_ns >= CLOCK_MAX_NS - simulator->now_ns)
+        return fail(error, -E2BIG,
+                    "the simulation runs past 146 years: use shorter times or fewer jobs");
+    job.step = step;
+    job.due_ns = simulator->now_ns + delay_ns;
+    return agenda_add(&simulator->timed, job, error);
+}
+
+static bool admits(const struct simulator *simulator, int64_t at_ns)
+{
+    const struct simulation *plan = &simulator->plan;
+
+    return (!plan->jobs || simulator->arrived < plan->jobs) &&
+           (!plan->duration_ns || at_ns <= plan->duration_ns);
+}
+
+static int schedule_arrival(struct simulator *simulator, const struct distribution *delay,
+                            struct error *error)
+{
+    int64_t delay_ns = draw_ns(delay, &simulator->arrival_random);
+
+    if (!admits(simulator, simulator->now_ns + delay_ns))
+        return 0;
+    return schedule(simulator, (struct job){0}, STEP_ARRIVE, delay_ns, error);
+}
+
+static int join_queue(struct simulator *simulator, struct job job, struct error *error)
+{
+    job.step = STEP_START;
+    job.due_ns = simulator->now_ns;
+    return agenda_add(&simulator->waiting, job, error);
+}
+
+/* A step frees at most one server or adds at most one job, so one start is enough. */
+static int start_next(struct simulator *simulator, struct error *error)
+{
+    int64_t quantum_ns = simulator->plan.quantum_ns;
+    struct job job;
+
+    if (!simulator->waiting.count || simulator->busy_servers == simulator->plan.servers)
+        return 0;
+    job = agenda_take(&simulator->waiting);
+    simulator->busy_servers++;
+    if (job.start_ns < 0)
+        job.start_ns = simulator->now_ns;
+    if (!quantum_ns || job.remaining_ns <= quantum_ns)
+        return schedule(simulator, job, STEP_COMPLETE, job.remaining_ns, error);
+    job.remaining_ns -= quantum_ns;
+    return schedule(simulator, job, STEP_PREEMPT, quantum_ns, error);
+}
+
+static int arrive(struct simulator *simulator, struct job *job, struct error *error)
+{
+    const struct simulation *plan = &simulator->plan;
+    int result;
+
+    if (simulator->present == SIMULATOR_JOBS_MAX)
+        return fail(error, -E2BIG,
+                    "over %d jobs are present at once: lower the load or the number of jobs",
+                    SIMULATOR_JOBS_MAX);
+    simulator->arrived++;
+    job->arrival_ns = simulator->now_ns;
+    job->start_ns = -1;
+    job->found = simulator->present++;
+    if (!job->remaining_ns)
+        job->remaining_ns = draw_ns(&plan->service, &simulator->service_random);
+    /* Jobs that take no time would keep a closed system's clock from moving. */
+    if (!job->remaining_ns)
+        job->remaining_ns = 1;
+    result = join_queue(simulator, *job, error);
+    if (result || plan->list_count || plan->users)
+        return result;
+    return schedule_arrival(simulator, &plan->interarrival, error);
+}
+
+static int take_step(struct simulator *simulator, struct job *job, struct error *error)
+{
+    const struct simulation *plan = &simulator->plan;
+
+    simulator->now_ns = job->due_ns;
+    if (job->step == STEP_ARRIVE)
+        return arrive(simulator, job, error);
+    simulator->busy_servers--;
+    if (job->step == STEP_PREEMPT)
+        return join_queue(simulator, *job, error);
+    simulator->present--;
+    return plan->users && !plan->list_count ? schedule_arrival(simulator, &plan->think, error) : 0;
+}
+
+int simulator_next(struct simulator *simulator, struct simulated_event *event, struct error *error)
+{
+    while (simulator->timed.count) {
+        struct job job = agenda_take(&simulator->timed);
+        int result;
+
+        if (job.step == STEP_ARRIVE && !admits(simulator, job.due_ns))
+            continue;
+        result = take_step(simulator, &job, error);
+        if (!result)
+            result = start_next(simulator, error);
+        if (result)
+            return result;
+        if (job.step == STEP_PREEMPT)
+            continue;
+        *event = (struct simulated_event){
+            .is_completion = job.step == STEP_COMPLETE,
+            .now_ns = job.due_ns,
+            .arrival_ns = job.arrival_ns,
+            .start_ns = job.start_ns,
+            .found = job.found,
+        };
+        return 1;
+    }
+    return 0;
+}
+
+static int check_service(const struct simulation *plan, double service_ns, struct error *error)
+{
+    if (!(service_ns >= 1))
+        return fail(error, -EINVAL, "a service time must be 1ns or more");
+    if (plan->quantum_ns && service_ns > (double)plan->quantum_ns * QUANTA_PER_JOB_MAX)
+        return fail(error, -E2BIG, "a job would take over %d quanta: use a longer quantum",
+                    QUANTA_PER_JOB_MAX);
+    return 0;
+}
+
+static int schedule_list(struct simulator *simulator, struct error *error)
+{
+    const struct simulation *plan = &simulator->plan;
+    int result = 0;
+
+    for (size_t i = 0; i < plan->list_count && !result; i++) {
+        const struct listed_job *listed = &plan->list[i];
+        struct job job = {.remaining_ns = listed->service_ns};
+
+        if (listed->arrival_ns < 0)
+            return fail(error, -EINVAL, "job %zu arrives before the clock starts at 0", i + 1);
+        result = check_service(plan, (double)listed->service_ns, error);
+        if (!result)
+            result = schedule(simulator, job, STEP_ARRIVE, listed->arrival_ns, error);
+    }
+    return result;
+}
+
+static int schedule_first_arrivals(struct simulator *simulator, struct error *error)
+{
+    const struct simulation *plan = &simulator->plan;
+    int result;
+
+    if (plan->list_count)
+        return schedule_list(simulator, error);
+    result = check_service(plan, plan->service.mean_ns, error);
+    if (result)
+        return result;
+    if (plan->users > SIMULATOR_JOBS_MAX)
+        return fail(error, -E2BIG, "at most %d users can be simulated", SIMULATOR_JOBS_MAX);
+    if (!plan->users && !(plan->interarrival.mean_ns >= 1))
+        return fail(error, -EINVAL,
+                    "arrivals must be 1ns or more apart on average: lower the rate");
+    if (!plan->users)
+        return schedule_arrival(simulator, &plan->interarrival, error);
+    for (uint64_t user = 0; user < plan->users && !result; user++)
+        result = schedule_arrival(simulator, &plan->think, error);
+    return result;
+}
+
+int simulator_open(struct simulator **simulator, const struct simulation *simulation,
+                   struct error *error)
+{
+    struct random seeds = {simulation->seed};
+    struct simulator *opened;
+    int result;
+
+    if (!simulation->servers)
+        return fail(error, -EINVAL, "a station needs at least one server");
+    opened = calloc(1, sizeof(*opened));
+    if (!opened)
+        return fail_no_memory(error);
+    opened->plan = *simulation;
+    opened->arrival_random.state = random_bits(&seeds);
+    opened->service_random.state = random_bits(&seeds);
+    result = schedule_first_arrivals(opened, error);
+    if (result) {
+        simulator_close(opened);
+        return result;
+    }
+    *simulator = opened;
+    return 0;
+}
+
+void simulator_close(struct simulator *simulator)
+{
+    if (!simulator)
+        return;
+    free(simulator->timed.jobs);
+    free(simulator->waiting.jobs);
+    free(simulator);
+}

@@ -1,8 +1,0 @@
-/* Reads a job CSV: one job a row, as any system or spreadsheet may have saved it. */
-#pragma once
-
-#include "source/input.h"
-#include "source/job_log.h"
-
-int job_csv_read(struct input *input, struct job_log *log, struct reading *reading,
-                 struct error *error);

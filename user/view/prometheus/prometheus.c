@@ -1,0 +1,272 @@
+#include "view/prometheus/prometheus.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "analysis/metrics.h"
+
+/* The residence histogram's bounds are powers of two in ns, where the probes' buckets end too. */
+#define SHORTEST_BOUND_NS (1ULL << 10)
+#define LONGEST_BOUND_NS (1ULL << 36)
+
+static const uint32_t queue_length_bounds[] = {0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 64, 128, 256};
+
+/* Series of one name. The heading waits for the first sample, so that none stands alone. */
+struct family {
+    FILE *out;
+    const char *name, *type, *help;
+    bool has_heading;
+};
+
+/* Help text escapes the same characters as a label, less the quote. */
+static void write_escaped(FILE *out, const char *text, const char *special)
+{
+    for (; *text; text++) {
+        if (strchr(special, *text))
+            fputc('\\', out);
+        fputc(*text == '\n' ? 'n' : *text, out);
+    }
+}
+
+/* The short form where that loses nothing. */
+static struct human exact_number(double value)
+{
+    struct human number;
+
+    snprintf(number.text, sizeof(number.text), "%.15g", value);
+    if (strtod(number.text, NULL) != value)
+        snprintf(number.text, sizeof(number.text), "%.17g", value);
+    return number;
+}
+
+static void write_name(struct family *family, const char *suffix)
+{
+    if (!family->has_heading) {
+        fprintf(family->out, "# HELP %s ", family->name);
+        write_escaped(family->out, family->help, "\\\n");
+        fprintf(family->out, "\n# TYPE %s %s\n", family->name, family->type);
+        family->has_heading = true;
+    }
+    fputs(family->name, family->out);
+    fputs(suffix, family->out);
+}
+
+/* `bound` is a bucket's, or NULL. An undefined figure has no series. */
+static void write_sample(struct family *family, const char *suffix, const struct station *station,
+                         const char *bound, double value)
+{
+    if (!isfinite(value))
+        return;
+    write_name(family, suffix);
+    if (station) {
+        fprintf(family->out, "{kind=\"%s\",name=\"", kind_name(station->kind));
+        write_escaped(family->out, station->name, "\\\n\"");
+        if (bound)
+            fprintf(family->out, "\",le=\"%s", bound);
+        fputs("\"}", family->out);
+    }
+    fprintf(family->out, " %s\n", exact_number(value).text);
+}
+
+/* Writes the metric that has `name` in the table, for every kind of station that has it. */
+static void write_metric(struct family *family, const struct analysis *run, const char *name)
+{
+    const struct metric *of_kind[KIND_COUNT];
+
+    for (int kind = 0; kind < KIND_COUNT; kind++)
+        of_kind[kind] = metric_find(kind, name);
+    for (size_t i = 0; i < run->station_count; i++) {
+        const struct figures *figures = &run->stations[i];
+        const struct metric *metric = of_kind[figures->station->kind];
+
+        if (metric)
+            write_sample(family, "", figures->station, NULL, metric_value(metric, figures));
+    }
+}
+
+static bool earlier_kind_has(int kind, const char *name)
+{
+    while (kind--)
+        if (metric_find(kind, name))
+            return true;
+    return false;
+}
+
+static void write_counter(FILE *out, const struct analysis *run, const struct metric *metric)
+{
+    char name[128];
+    struct family family = {out, name, "counter", metric->help, false};
+
+    snprintf(name, sizeof(name), "opstat_%s_total", metric->name);
+    for (char *dot = name; (dot = strchr(dot, '.'));)
+        *dot = '_';
+    write_metric(&family, run, metric->name);
+}
+
+static void write_counters(FILE *out, const struct analysis *run)
+{
+    for (int kind = 0; kind < KIND_COUNT; kind++) {
+        const struct metric *metric;
+
+        for (size_t i = 0; (metric = metric_at(kind, i)); i++)
+            if (metric->additive && !earlier_kind_has(kind, metric->name))
+                write_counter(out, run, metric);
+    }
+}
+
+static void write_gauges(FILE *out, const struct analysis *run)
+{
+    static const struct {
+        const char *metric, *name, *help;
+    } gauges[] = {
+        {"n_end", "opstat_jobs_present", "Jobs present when the counters were last read"},
+        {"servers", "opstat_servers", "Jobs served at once, inferred since the start"},
+        {"capacity", "opstat_capacity_per_second",
+         "Most jobs a second, inferred since the start; absent until the data shows it"},
+        {"capacity_at_least", "opstat_capacity_at_least_per_second",
+         "A lower bound on the jobs a second that the station can do"},
+    };
+
+    for (size_t i = 0; i < ARRAY_LENGTH(gauges); i++) {
+        struct family family = {out, gauges[i].name, "gauge", gauges[i].help, false};
+
+        write_metric(&family, run, gauges[i].metric);
+    }
+}
+
+static bool has_queue_lengths(const struct station *station)
+{
+    return !(station->flags & (STATION_NO_LEVELS | STATION_NO_QUEUE));
+}
+
+static void write_observed_time(struct family *family, const struct figures *figures)
+{
+    write_sample(family, "", figures->station, NULL, figures->seconds);
+}
+
+static void write_arrival_levels(struct family *family, const struct figures *figures)
+{
+    if (has_queue_lengths(figures->station))
+        write_sample(family, "", figures->station, NULL,
+                     (double)station_sums(figures->station).arrival_levels);
+}
+
+static void write_completion_levels(struct family *family, const struct figures *figures)
+{
+    if (has_queue_lengths(figures->station))
+        write_sample(family, "", figures->station, NULL,
+                     (double)station_sums(figures->station).completion_levels);
+}
+
+static void finish_histogram(struct family *family, const struct station *station, double sum,
+                             double count)
+{
+    write_sample(family, "_bucket", station, "+Inf", count);
+    write_sample(family, "_sum", station, NULL, sum);
+    write_sample(family, "_count", station, NULL, count);
+}
+
+static void write_residences(struct family *family, const struct figures *figures)
+{
+    const struct station *station = figures->station;
+    uint32_t bucket = station->bucket_first;
+    uint64_t jobs = 0;
+
+    if (station->flags & STATION_NO_QUEUE)
+        return;
+    for (uint64_t bound = SHORTEST_BOUND_NS; bound <= LONGEST_BOUND_NS; bound *= 2) {
+        while (bucket < station->bucket_end && histogram_bucket_start(bucket) < bound)
+            jobs += station->histogram[bucket++];
+        write_sample(family, "_bucket", station, exact_number(seconds_of(bound)).text,
+                     (double)jobs);
+    }
+    while (bucket < station->bucket_end)
+        jobs += station->histogram[bucket++];
+    finish_histogram(family, station, seconds_of(station_sums(station).residence_ns), (double)jobs);
+}
+
+static void write_queue_lengths(struct family *family, const struct figures *figures)
+{
+    const struct station *station = figures->station;
+    uint64_t time_ns = 0;
+    uint32_t n = 0;
+
+    if (!has_queue_lengths(station))
+        return;
+    for (size_t i = 0; i < ARRAY_LENGTH(queue_length_bounds); i++) {
+        while (n < station->level_count && n <= queue_length_bounds[i])
+            time_ns += station->levels[n++].time_ns;
+        write_sample(family, "_bucket", station, exact_number(queue_length_bounds[i]).text,
+                     seconds_of(time_ns));
+    }
+    finish_histogram(family, station, figures->job_seconds, figures->seconds);
+}
+
+/* What PromQL needs beside the table's counters to apply the laws over a window of its own. */
+static void write_sums(FILE *out, const struct analysis *run)
+{
+    static const struct {
+        const char *name, *type, *help;
+        void (*write)(struct family *family, const struct figures *figures);
+    } sums[] = {
+        {"opstat_observed_seconds_total", "counter",
+         "T: the time that the station's counters cover", write_observed_time},
+        {"opstat_queue_at_arrival_total", "counter",
+         "Sum over arrivals of the jobs that each found present", write_arrival_levels},
+        {"opstat_queue_at_completion_total", "counter",
+         "Sum over completions of the jobs present, the one leaving included",
+         write_completion_levels},
+        {"opstat_residence_seconds", "histogram",
+         "Time from arrival to completion, by each job's own timestamps", write_residences},
+        {"opstat_queue_length", "histogram", "Seconds spent with at most le jobs present",
+         write_queue_lengths},
+    };
+
+    for (size_t i = 0; i < ARRAY_LENGTH(sums); i++) {
+        struct family family = {out, sums[i].name, sums[i].type, sums[i].help, false};
+
+        for (size_t station = 0; station < run->station_count; station++)
+            sums[i].write(&family, &run->stations[station]);
+    }
+}
+
+static void write_exporter(FILE *out, const struct analysis *run, const struct exporter_cost *cost)
+{
+    const struct {
+        const char *name, *type, *help;
+        double value;
+    } figures[] = {
+        {"opstat_stations", "gauge", "Stations exported", (double)run->station_count},
+        {"opstat_unattributed_lost_events_total", "counter",
+         "Lost events that belong to no station, as when a table of stations is full",
+         (double)run->observation->lost_events},
+        {"opstat_kernel_memory_bytes", "gauge", "Kernel memory that the probes hold",
+         cost->kernel_bytes},
+        {"opstat_probe_runs_total", "counter",
+         "Runs of the BPF programs while kernel.bpf_stats_enabled was 1", cost->probe_runs},
+        {"opstat_probe_seconds_total", "counter",
+         "Time in the BPF programs while kernel.bpf_stats_enabled was 1", cost->probe_seconds},
+        {"process_cpu_seconds_total", "counter", "User and system CPU time of the exporter",
+         cost->cpu_seconds},
+        {"process_resident_memory_bytes", "gauge", "Resident memory of the exporter",
+         cost->resident_bytes},
+        {"process_start_time_seconds", "gauge", "When the exporter started, since the Unix epoch",
+         cost->start_time},
+    };
+    struct family version = {out, "opstat_build_info", "gauge", "The exporter's version", false};
+
+    for (size_t i = 0; i < ARRAY_LENGTH(figures); i++) {
+        struct family family = {out, figures[i].name, figures[i].type, figures[i].help, false};
+
+        write_sample(&family, "", NULL, NULL, figures[i].value);
+    }
+    write_sample(&version, "{version=\"" OPSTAT_VERSION "\"}", NULL, NULL, 1);
+}
+
+void prometheus_write(FILE *out, const struct analysis *run, const struct exporter_cost *cost)
+{
+    write_counters(out, run);
+    write_sums(out, run);
+    write_gauges(out, run);
+    write_exporter(out, run, cost);
+}

@@ -1,0 +1,285 @@
+/* The default view: a row per station, like iostat's. */
+#include "view/text/table.h"
+
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "analysis/derived.h"
+#include "analysis/findings.h"
+#include "analysis/metrics.h"
+#include "view/writing.h"
+
+#define NAME_WIDTH 14
+/* With more CPUs than this, the table has their sum and only the busiest. */
+#define CPUS_IN_FULL 8
+#define BUSIEST_CPUS 4
+/* From this utilization on, a reader wants to know how much room is left. */
+#define LOOKS_BUSY 0.5
+
+static const struct column {
+    const char *heading, *metric;
+    int width;
+    struct human (*format)(double value); /* NULL: by the metric's unit. */
+} columns[] = {
+    {"arr/s", "arrival_rate", 7, human_number},
+    {"done/s", "throughput", 7, human_number},
+    {"util", "utilization", 6, NULL},
+    {"load", "load", 6, NULL},
+    {"queue", "mean_queue", 7, NULL},
+    {"max", "n_max", 7, NULL},
+    {"service", "service_time", 8, NULL},
+    {"wait", "wait_time", 7, NULL},
+    {"resp", "response_time", 7, NULL},
+    {"p99", "percentiles.p99", 7, NULL},
+    {"S/(1-U)", "estimates.ha2.response_time", 8, NULL},
+    {"error", "estimates.ha2.error", 8, human_signed_percent},
+};
+
+struct table_view {
+    struct view view;
+    struct view_options options;
+    bool has_written;
+};
+
+/* Phrases joined into one line. */
+struct line {
+    char text[1024];
+    size_t length;
+};
+
+PRINTF_LIKE(3)
+static void line_add(struct line *line, const char *separator, const char *format, ...)
+{
+    va_list arguments;
+
+    if (line->length)
+        snprintf(line->text + line->length, sizeof(line->text) - line->length, "%s", separator);
+    line->length = strlen(line->text);
+    va_start(arguments, format);
+    vsnprintf(line->text + line->length, sizeof(line->text) - line->length, format, arguments);
+    va_end(arguments);
+    line->length = strlen(line->text);
+}
+
+void set_style(const struct view_options *options, enum style style)
+{
+    if (options->colour)
+        fprintf(options->out, "\033[%dm", style);
+}
+
+static void write_line(const struct view_options *options, enum style style, int indent,
+                       const struct line *line)
+{
+    if (!line->length)
+        return;
+    set_style(options, style);
+    write_wrapped(options->out, indent, line->text);
+    set_style(options, STYLE_PLAIN);
+}
+
+static void write_heading(const struct view_options *options, const struct observation *observation,
+                          const char *title)
+{
+    FILE *out = options->out;
+
+    fprintf(out, "%s%s, %s", title,
+            human_start(observation->start_ns, observation->has_wall_clock).text,
+            human_seconds(seconds_of(observation->duration_ns)).text);
+    if (observation->gap_ns)
+        fprintf(out, " observed and a gap of %s",
+                human_seconds(seconds_of(observation->gap_ns)).text);
+    fputc('\n', out);
+    set_style(options, STYLE_BOLD);
+    fprintf(out, "%-*s", NAME_WIDTH, "station");
+    for (size_t i = 0; i < ARRAY_LENGTH(columns); i++)
+        fprintf(out, "%*s", columns[i].width, columns[i].heading);
+    set_style(options, STYLE_PLAIN);
+    fputc('\n', out);
+}
+
+static void write_row(FILE *out, const char *name, const struct figures *figures)
+{
+    write_row_name(out, name, NAME_WIDTH);
+    for (const struct column *column = columns; column < columns + ARRAY_LENGTH(columns);
+         column++) {
+        const struct metric *metric = metric_find(KIND_QUEUE, column->metric);
+        double value = metric_value(metric, figures);
+        struct human cell =
+            column->format ? column->format(value) : human_value(metric->unit, value);
+
+        fprintf(out, " %*s", column->width - 1, cell.text);
+    }
+    fputc('\n', out);
+}
+
+static void add_detail(struct line *line, const struct figures *figures, const char *name)
+{
+    const struct metric *metric = metric_find(figures->station->kind, name);
+    double value = metric ? metric_value(metric, figures) : 0;
+    size_t from = line->length;
+
+    if (!metric || value == 0 || isnan(value))
+        return;
+    line_add(line, ", ", "%s %s", name, human_value(metric->unit, value).text);
+    for (char *letter = line->text + from; *letter; letter++)
+        if (*letter == '_')
+            *letter = ' ';
+}
+
+/* Under a station's row: what its kind adds, and only what is not zero. */
+static void write_details(const struct view_options *options, const struct figures *figures)
+{
+    const struct capacity *capacity = &figures->capacity;
+    const char *const *headline = kind_analysis(figures->station->kind)->headline;
+    struct line line = {0};
+
+    for (; headline && *headline; headline++)
+        add_detail(&line, figures, *headline);
+    add_detail(&line, figures, "left_unserved");
+    add_detail(&line, figures, "rejected");
+    if (figures->utilization >= LOOKS_BUSY && isnan(capacity->capacity) && capacity->at_least > 0)
+        line_add(&line, ", ", "capacity at least %s/s (%s)", human_number(capacity->at_least).text,
+                 reason_text(reason_of(capacity->capacity)));
+    else if (capacity->servers > 1)
+        line_add(&line, ", ", "capacity %s/s with %.0f at once",
+                 human_number(capacity->capacity).text, capacity->servers);
+    write_line(options, STYLE_DIM, 2, &line);
+}
+
+static void write_remarks(const struct view_options *options, const struct figures *figures)
+{
+    struct line line = {0};
+    struct notes notes;
+
+    notes_clear(&notes);
+    station_remarks(figures, &notes);
+    if (notes.count)
+        line_add(&line, "", "%s:", station_label(figures->station).text);
+    for (size_t i = 0; i < notes.count; i++)
+        line_add(&line, i ? "; " : " ", "%s", notes.text[i]);
+    write_line(options, STYLE_WARNING, 0, &line);
+}
+
+/* The CPUs lie side by side in an analysis. */
+struct cpus {
+    const struct figures *first;
+    size_t count;
+};
+
+static struct cpus find_cpus(const struct analysis *analysis)
+{
+    struct cpus cpus = {0};
+
+    for (size_t i = analysis->station_count; i-- > 0;) {
+        if (analysis->stations[i].station->kind == KIND_CPU) {
+            cpus.first = &analysis->stations[i];
+            cpus.count++;
+        }
+    }
+    return cpus;
+}
+
+static bool is_among_busiest(const struct cpus *cpus, const struct figures *cpu)
+{
+    size_t busier = 0;
+
+    for (const struct figures *other = cpus->first; other < cpus->first + cpus->count; other++)
+        busier += other->mean_queue > cpu->mean_queue ||
+                  (other->mean_queue == cpu->mean_queue && other < cpu);
+    return busier < BUSIEST_CPUS;
+}
+
+static bool is_shown(const struct view_options *options, const struct cpus *cpus,
+                     const struct figures *figures)
+{
+    if (selection_names(options->selection, figures->station))
+        return true;
+    if (station_is_idle(figures->station))
+        return false;
+    return figures->station->kind != KIND_CPU || cpus->count <= CPUS_IN_FULL ||
+           is_among_busiest(cpus, figures);
+}
+
+static void write_cpu_summary(FILE *out, const struct cpus *cpus)
+{
+    struct figures pool;
+    char name[32];
+
+    pool_figures(cpus->first, cpus->count, &pool);
+    snprintf(name, sizeof(name), "all %zu CPUs", cpus->count);
+    write_row(out, name, &pool);
+}
+
+static void write_rows(const struct view_options *options, const struct analysis *analysis,
+                       const struct cpus *cpus)
+{
+    size_t shown = 0;
+
+    for (size_t i = 0; i < analysis->station_count; i++) {
+        const struct figures *figures = &analysis->stations[i];
+
+        if (figures == cpus->first && cpus->count > CPUS_IN_FULL)
+            write_cpu_summary(options->out, cpus);
+        if (!is_shown(options, cpus, figures))
+            continue;
+        write_row(options->out, station_label(figures->station).text, figures);
+        write_details(options, figures);
+        shown++;
+    }
+    if (!shown)
+        fputs(analysis->station_count ? "(all idle)\n" : "(no stations)\n", options->out);
+}
+
+void table_write(const struct view_options *options, const struct analysis *analysis,
+                 const char *title)
+{
+    const struct figures *stations = analysis->stations;
+    struct cpus cpus = find_cpus(analysis);
+    uint64_t homeless = analysis->observation->lost_events;
+
+    write_heading(options, analysis->observation, title);
+    write_rows(options, analysis, &cpus);
+    for (size_t i = 0; i < analysis->station_count; i++)
+        if (is_shown(options, &cpus, &stations[i]) ||
+            stations[i].station->totals[TOTAL_LOST_EVENTS])
+            write_remarks(options, &stations[i]);
+    if (homeless)
+        fprintf(options->out,
+                "%llu lost events belong to no station shown; if there are many "
+                "stations, raise --max-stations\n",
+                (unsigned long long)homeless);
+    for (size_t i = 0; options->explain && i < analysis->station_count; i++)
+        if (is_shown(options, &cpus, &stations[i]))
+            explain_write(options, &stations[i]);
+    if (analysis->system) {
+        fputc('\n', options->out);
+        system_write_text(options, analysis->system);
+    }
+}
+
+static int show(struct view *base, const struct analysis *interval)
+{
+    struct table_view *view = (struct table_view *)base;
+
+    if (view->has_written)
+        fputc('\n', view->options.out);
+    view->has_written = true;
+    table_write(&view->options, interval, "");
+    return 0;
+}
+
+static void close_view(struct view *view)
+{
+    free(view);
+}
+
+struct view *table_view_new(const struct view_options *options)
+{
+    struct table_view *view = malloc(sizeof(*view));
+
+    if (!view)
+        return NULL;
+    *view = (struct table_view){{show, NULL, close_view}, *options, false};
+    return &view->view;
+}
