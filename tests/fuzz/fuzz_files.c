@@ -38,7 +38,8 @@ static void as_file(const uint8_t *data, size_t size)
 static void as_counts(const uint8_t *data, size_t size)
 {
     struct observation observation = {0};
-    struct station *station = observation_station(&observation, size % KIND_COUNT, "a");
+    struct station *station =
+        observation_station(&observation, kinds[size % kind_index(NULL)], "a");
     struct analyst *analyst = analyst_new(NULL);
     struct analysis analysis;
 

@@ -1,6 +1,7 @@
 #include "jobs.h"
 
 #include "core/tracker.h"
+#include "kinds/queue/kind.h"
 
 int draw_below(uint64_t *state, int bound)
 {
@@ -82,7 +83,7 @@ void observe_in_pieces(const struct job_sequence *sequence, struct station *piec
 
 struct station observe_sequence(const struct job_sequence *sequence)
 {
-    struct station station = {.kind = KIND_QUEUE};
+    struct station station = {.kind = &queue_kind};
 
     observe_in_pieces(sequence, &station, 1);
     return station;

@@ -5,9 +5,14 @@
 
 #include "core/selection.h"
 #include "core/tracker.h"
+#include "kinds/cpu/kind.h"
+#include "kinds/disk/kind.h"
+#include "kinds/net/kind.h"
+#include "kinds/queue/kind.h"
+#include "kinds/tcp/kind.h"
 
 /* Adds a station that holds `n` jobs for the whole observation. */
-static void hold(struct observation *observation, enum station_kind kind, const char *name,
+static void hold(struct observation *observation, const struct kind *kind, const char *name,
                  uint64_t n)
 {
     struct station *station = observation_station(observation, kind, name);
@@ -24,20 +29,20 @@ static void stations_sort_by_kind_and_number(void **state)
     struct observation observation = {0};
 
     (void)state;
-    hold(&observation, KIND_QUEUE, "a\nb", 0);
-    hold(&observation, KIND_CPU, "10", 0);
-    hold(&observation, KIND_DISK, "loop10", 0);
-    hold(&observation, KIND_CPU, "9", 0);
-    hold(&observation, KIND_DISK, "loop2", 0);
-    hold(&observation, KIND_CPU, "9", 0);
+    hold(&observation, &queue_kind, "a\nb", 0);
+    hold(&observation, &cpu_kind, "10", 0);
+    hold(&observation, &disk_kind, "loop10", 0);
+    hold(&observation, &cpu_kind, "9", 0);
+    hold(&observation, &disk_kind, "loop2", 0);
+    hold(&observation, &cpu_kind, "9", 0);
     assert_int_equal(observation.station_count, 5);
     for (size_t i = 0; i < 5; i++)
         assert_string_equal(station_label(&observation.stations[i]).text, sorted[i]);
     observation_remove(&observation, 0);
-    assert_null(observation_find(&observation, KIND_DISK, "loop2"));
-    assert_ptr_equal(observation_find(&observation, KIND_CPU, "9"), &observation.stations[1]);
+    assert_null(observation_find(&observation, &disk_kind, "loop2"));
+    assert_ptr_equal(observation_find(&observation, &cpu_kind, "9"), &observation.stations[1]);
     observation_clear(&observation);
-    assert_int_equal(observation_station(&observation, KIND_NET, "lo")->level_count, 0);
+    assert_int_equal(observation_station(&observation, &net_kind, "lo")->level_count, 0);
     observation_free(&observation);
 }
 
@@ -47,8 +52,8 @@ static void merging_covers_gaps_and_stations_that_come_and_go(void **state)
     struct observation second = {.start_ns = 115, .duration_ns = 20}, run = {0};
 
     (void)state;
-    hold(&first, KIND_DISK, "gone", 2);
-    hold(&second, KIND_DISK, "new", 3);
+    hold(&first, &disk_kind, "gone", 2);
+    hold(&second, &disk_kind, "new", 3);
     assert_int_equal(observation_merge(&run, &first), 0);
     assert_int_equal(observation_merge(&run, &second), 0);
     assert_int_equal(run.start_ns, 100);
@@ -124,8 +129,8 @@ static void the_tracker_refuses_the_impossible(void **state)
 
 static void selectors_match_kinds_names_globs_and_aliases(void **state)
 {
-    static const struct station disk = {KIND_DISK, "vg-root", .facts.alias = "dm-3"};
-    static const struct station net = {KIND_NET, .name = "eth0/tx1"};
+    static const struct station disk = {&disk_kind, "vg-root", .facts.alias = "dm-3"};
+    static const struct station net = {&net_kind, .name = "eth0/tx1"};
     static const struct {
         const char *word;
         const struct station *station;
@@ -176,7 +181,7 @@ static void jobs_are_a_count_a_port_or_processes(void **state)
     assert_int_equal(jobs_spec_parse(&spec, "500", &error), 0);
     assert_true(spec.type == JOBS_COUNTED && spec.count == 500);
     assert_int_equal(jobs_spec_parse(&spec, "tcp:80", &error), 0);
-    assert_true(spec.type == JOBS_STATION && spec.station.kind == KIND_TCP);
+    assert_true(spec.type == JOBS_STATION && spec.station.kind == &tcp_kind);
     assert_int_equal(jobs_spec_parse(&spec, "procs", &error), 0);
     for (size_t i = 0; i < ARRAY_LENGTH(refused); i++)
         assert_int_equal(jobs_spec_parse(&spec, refused[i], &error), -EINVAL);

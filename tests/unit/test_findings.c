@@ -5,6 +5,7 @@
 
 #include "analysis/derived.h"
 #include "analysis/findings.h"
+#include "kinds/queue/kind.h"
 
 static struct figures analysed(const struct station *station)
 {
@@ -111,7 +112,7 @@ static void geometric_counts_make_ha1_exact(void **state)
 
 static void remarks_cover_losses_imbalance_and_gaps(void **state)
 {
-    struct station station = {.kind = KIND_QUEUE, .flags = STATION_APPROXIMATE};
+    struct station station = {.kind = &queue_kind, .flags = STATION_APPROXIMATE};
     struct notes notes = {0};
     struct figures f = analysed(&station);
 

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "analysis/metrics.h"
+#include "kinds/queue/kind.h"
 
 #define SEEDS 1500
 
@@ -147,7 +148,7 @@ static void assumption_errors_match_their_definitions(void **state)
 
 static bool merged_from_pieces(const struct job_sequence *sequence, const struct figures *whole)
 {
-    struct station pieces[9] = {0}, merged = {.kind = KIND_QUEUE};
+    struct station pieces[9] = {0}, merged = {.kind = &queue_kind};
     int count = 2 + (int)sequence->count % 8;
     const struct metric *metric;
     struct figures figures;
@@ -158,7 +159,7 @@ static bool merged_from_pieces(const struct job_sequence *sequence, const struct
         station_free(&pieces[i]);
     }
     queue_analyse(&merged, &figures);
-    for (size_t i = 0; (metric = metric_at(KIND_QUEUE, i)); i++)
+    for (size_t i = 0; (metric = metric_at(&queue_kind, i)); i++)
         assert_figure(metric_value(metric, &figures), metric_value(metric, whole));
     assert_int_equal(merged.level_count, whole->station->level_count);
     assert_memory_equal(merged.levels, whole->station->levels,

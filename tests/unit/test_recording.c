@@ -60,12 +60,12 @@ static void make_interval(struct observation *observation, int index)
     observation->has_wall_clock = true;
     observation->duration_ns = NS_PER_SECOND;
     observation->lost_events = draw_below(&seed, 3);
-    for (int kind = 0; kind < KIND_COUNT; kind++) {
+    for (int kind = 0; kinds[kind]; kind++) {
         struct job_sequence sequence = random_sequence(100 * index + kind);
         struct station seen = observe_sequence(&sequence), *station;
 
         if (draw_below(&seed, 5)) {
-            station = observation_station(observation, kind, "o'; DROP \"é");
+            station = observation_station(observation, kinds[kind], "o'; DROP \"é");
             assert_int_equal(station_merge(station, &seen), 0);
             station->totals[draw_below(&seed, TOTAL_COUNT)] += draw_number(&seed) >> 40;
             station->facts.depth = draw_below(&seed, 3);

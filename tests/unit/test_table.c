@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "kinds/cpu/kind.h"
 #include "view/text/table.h"
 
 #define CPUS 64
@@ -24,7 +25,7 @@ static char *table_of_cpus(const struct selection *selection)
         struct station *station;
 
         snprintf(name, sizeof(name), "%d", cpu);
-        station = observation_station(&observation, KIND_CPU, name);
+        station = observation_station(&observation, &cpu_kind, name);
         assert_false(station_add_arrival(station) || station_add_time(station, 1, busy_ns) ||
                      station_add_departure(station) ||
                      station_add_time(station, 0, NS_PER_SECOND - busy_ns));
@@ -51,7 +52,7 @@ static void many_cpus_make_a_summary_and_the_busiest(void **state)
 
 static void a_cpu_that_is_named_is_shown(void **state)
 {
-    char *text = table_of_cpus(&(struct selection){1, &(struct selector){KIND_CPU, "7"}});
+    char *text = table_of_cpus(&(struct selection){1, &(struct selector){&cpu_kind, "7"}});
 
     (void)state;
     assert_non_null(strstr(text, "\ncpu:7 "));

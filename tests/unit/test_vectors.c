@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "analysis/metrics.h"
+#include "kinds/queue/kind.h"
 
 static int integer_at(const json_t *array, size_t index)
 {
@@ -47,7 +48,7 @@ static void check_levels(const struct figures *figures, const json_t *levels)
 
 static void check_metric(const struct figures *figures, const char *name, const json_t *expected)
 {
-    const struct metric *metric = metric_find(KIND_QUEUE, name);
+    const struct metric *metric = metric_find(&queue_kind, name);
     double wanted = json_is_null(expected) ? NAN : json_number_value(expected);
 
     assert_non_null(metric);

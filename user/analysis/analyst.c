@@ -49,7 +49,7 @@ static int make_room(struct analyst *analyst, size_t count)
 static void analyse_station(const struct analyst *analyst, const struct station *station,
                             struct figures *figures)
 {
-    const struct kind_analysis *kind = kind_analysis(station->kind);
+    const struct kind_figures *kind = kind_figures(station->kind);
 
     queue_analyse(station, figures);
     capacity_infer(observation_find(&analyst->run, station->kind, station->name), figures);

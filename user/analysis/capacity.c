@@ -125,8 +125,8 @@ static bool is_plausible(const struct inference *inference, double servers)
 }
 
 /*
- * Where the start of service is known, the waiting is just the time beyond k present. A disk's
- * requests also wait to be dispatched, so there it takes a steady backlog to tell.
+ * Where the start of service is known, the waiting is just the time beyond k present. Where jobs
+ * also wait to be dispatched, it takes a steady backlog to tell.
  */
 static double servers_from_waits(const struct inference *inference)
 {
@@ -146,9 +146,9 @@ static double servers_from_waits(const struct inference *inference)
             high = middle;
     }
     miss = fabs((present - capacity_busy_server_seconds(station, low)) / waited - 1);
-    if (station->kind == KIND_DISK)
+    if (station->kind->wait_meaning == WAIT_IS_FOR_DISPATCH)
         return miss <= DISPATCH_TOLERANCE && is_backlogged(inference, low) ? low : 0;
-    if (station->kind != KIND_QUEUE || miss > WAIT_TOLERANCE ||
+    if (station->kind->wait_meaning != WAIT_IS_FOR_A_SERVER || miss > WAIT_TOLERANCE ||
         jobs_finding(station, low) < SIDE_JOBS_MIN || worse_by(inference, low) >= RULED_OUT)
         return 0;
     return low;

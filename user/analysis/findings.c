@@ -109,7 +109,7 @@ struct sentence station_verdict(const struct figures *figures)
 void station_remarks(const struct figures *figures, struct notes *notes)
 {
     const struct station *station = figures->station;
-    const struct kind_analysis *kind = kind_analysis(station->kind);
+    const struct kind_figures *kind = kind_figures(station->kind);
     double lost = read_total(figures, TOTAL_LOST_EVENTS);
     double bridged = read_total(figures, TOTAL_BRIDGED);
     double imbalance = fabs(figures->arrivals - figures->completions);

@@ -102,20 +102,16 @@ static const struct metric common_metrics[] = {
     FIGURE("load", UNIT_FRACTION, capacity.load, "Throughput over capacity"),
 };
 
-const struct kind_analysis *kind_analysis(enum station_kind kind)
+const struct kind_figures *kind_figures(const struct kind *kind)
 {
-    static const struct kind_analysis nothing_more;
-    static const struct kind_analysis *const kinds[KIND_COUNT] = {
-        [KIND_DISK] = &disk_analysis, [KIND_CPU] = &cpu_analysis,     [KIND_NET] = &net_analysis,
-        [KIND_TCP] = &tcp_analysis,   [KIND_PROCS] = &procs_analysis,
-    };
+    static const struct kind_figures nothing_more;
 
-    return kinds[kind] ? kinds[kind] : &nothing_more;
+    return kind && kind->figures ? kind->figures : &nothing_more;
 }
 
-const struct metric *metric_at(enum station_kind kind, size_t index)
+const struct metric *metric_at(const struct kind *kind, size_t index)
 {
-    const struct kind_analysis *own = kind_analysis(kind);
+    const struct kind_figures *own = kind_figures(kind);
 
     if (index < ARRAY_LENGTH(common_metrics))
         return &common_metrics[index];
@@ -123,7 +119,7 @@ const struct metric *metric_at(enum station_kind kind, size_t index)
     return index < own->metric_count ? &own->metrics[index] : NULL;
 }
 
-const struct metric *metric_find(enum station_kind kind, const char *name)
+const struct metric *metric_find(const struct kind *kind, const char *name)
 {
     const struct metric *metric;
 

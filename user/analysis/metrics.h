@@ -30,25 +30,26 @@ double read_total_seconds(const struct figures *figures, size_t total);
 double read_total_rate(const struct figures *figures, size_t total);
 
 /* What a kind of station adds to the analysis that all share. Any member may be missing. */
-struct kind_analysis {
+struct kind_figures {
     const struct metric *metrics; /* Two kinds may share a name only with the same meaning. */
     size_t metric_count;
     /* Corrects common figures that do not hold for this kind, after queue_analyse(). */
     void (*adjust)(struct figures *figures);
+    /* For ROLE_POOL_MEMBER and ROLE_LINK: how long its server really worked, if that is not B. */
+    double (*serving_seconds)(const struct figures *figures);
     /* Adds what needs saying, in short phrases without the station's name. */
     void (*remark)(const struct figures *figures, struct notes *notes);
     /* The names of the few metrics that the table shows under such stations, ending in NULL. */
     const char *const *headline;
 };
 
-extern const struct kind_analysis disk_analysis, cpu_analysis, net_analysis, tcp_analysis,
-    procs_analysis;
+/* Never NULL. */
+const struct kind_figures *kind_figures(const struct kind *kind);
 
-const struct kind_analysis *kind_analysis(enum station_kind kind);
-
-/* A kind's metrics: the common ones first, then its own. NULL past the last. */
-const struct metric *metric_at(enum station_kind kind, size_t index);
-const struct metric *metric_find(enum station_kind kind, const char *name);
+/* A kind's metrics: the common ones first, then its own. NULL past the last.
+ * A NULL kind has the common ones alone. */
+const struct metric *metric_at(const struct kind *kind, size_t index);
+const struct metric *metric_find(const struct kind *kind, const char *name);
 
 static inline double metric_value(const struct metric *metric, const struct figures *figures)
 {

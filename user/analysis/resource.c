@@ -5,6 +5,7 @@
 
 #include "analysis/capacity.h"
 #include "analysis/metrics.h"
+#include "base/text.h"
 
 /* A resource's sums over the observation, before they are divided among the jobs. */
 struct usage {
@@ -13,13 +14,6 @@ struct usage {
     double servers;
     bool at_least;
 };
-
-double station_metric(const struct figures *figures, const char *name)
-{
-    const struct metric *metric = metric_find(figures->station->kind, name);
-
-    return metric ? metric_value(metric, figures) : undefined(REASON_NOT_OBSERVABLE);
-}
 
 static double or_else(double value, double fallback)
 {
@@ -50,57 +44,62 @@ static struct usage device_usage(const struct figures *figures)
     };
 }
 
-/* A link's queue shows only its backlog. Its work is the time that its bytes take on the wire. */
+/* Undefined where the kind has no better measure than the time with a job present. */
+static double known_serving_seconds(const struct figures *figures)
+{
+    const struct kind_figures *own = kind_figures(figures->station->kind);
+
+    return own->serving_seconds ? own->serving_seconds(figures) : undefined(REASON_NOT_OBSERVABLE);
+}
+
 static struct usage link_usage(const struct figures *figures)
 {
-    double utilization = station_metric(figures, "link_utilization");
+    double serving_seconds = known_serving_seconds(figures);
     struct usage usage = device_usage(figures);
 
     usage.servers = 1;
-    usage.at_least = isnan(utilization);
-    usage.serving_seconds =
-        or_else(utilization * figures->seconds, or_else(figures->busy_seconds, 0));
+    usage.at_least = isnan(serving_seconds);
+    usage.serving_seconds = or_else(serving_seconds, or_else(figures->busy_seconds, 0));
     return usage;
 }
 
-static void add_resource(struct system_figures *system, struct station_label name,
-                         const struct figures *station, struct usage usage)
+/* `resource` says what it is, and gets its figures here. One that no job used is left out. */
+static void add_resource(struct system_figures *system, struct resource resource,
+                         struct usage usage)
 {
     if (usage.completions == 0 && usage.job_seconds == 0)
         return;
-    system->resources[system->resource_count++] = (struct resource){
-        .name = name,
-        .station = station,
-        .visits = per_job(system, usage.completions),
-        .demand = per_job(system, usage.serving_seconds),
-        .residence_time = per_job(system, usage.job_seconds),
-        .servers = usage.servers,
-        .at_least = usage.at_least,
-        .utilization = ratio(usage.serving_seconds, usage.servers * usage.seconds, REASON_NO_TIME),
-        .mean_queue = ratio(usage.job_seconds, usage.seconds, REASON_NO_TIME),
-        .max_throughput =
-            ratio(usage.servers, per_job(system, usage.serving_seconds), REASON_NEVER_BUSY),
-    };
+    resource.visits = per_job(system, usage.completions);
+    resource.demand = per_job(system, usage.serving_seconds);
+    resource.residence_time = per_job(system, usage.job_seconds);
+    resource.servers = usage.servers;
+    resource.at_least = usage.at_least;
+    resource.utilization =
+        ratio(usage.serving_seconds, usage.servers * usage.seconds, REASON_NO_TIME);
+    resource.mean_queue = ratio(usage.job_seconds, usage.seconds, REASON_NO_TIME);
+    resource.max_throughput = ratio(usage.servers, resource.demand, REASON_NEVER_BUSY);
+    system->resources[system->resource_count++] = resource;
 }
 
-static void add_cpu_pool(const struct figures *stations, size_t count,
-                         struct system_figures *system)
+static void add_pool(const struct kind *kind, const struct figures *stations, size_t count,
+                     struct system_figures *system)
 {
-    struct usage pool = {0};
+    struct resource pool = {.kind = kind};
+    struct usage usage = {0};
 
-    for (const struct figures *cpu = stations; cpu < stations + count; cpu++) {
-        if (cpu->station->kind != KIND_CPU)
+    copy_text(pool.name.text, sizeof(pool.name.text), kind->name);
+    for (const struct figures *member = stations; member < stations + count; member++) {
+        if (member->station->kind != kind)
             continue;
-        pool.servers++;
-        pool.seconds = cpu->seconds;
-        pool.completions += cpu->completions;
-        pool.job_seconds += cpu->job_seconds;
-        /* A throttled task is present while its CPU does no work. */
-        pool.serving_seconds += or_else(station_metric(cpu, "running_seconds"), cpu->busy_seconds);
-        if (!system->busiest_cpu || cpu->utilization > system->busiest_cpu->utilization)
-            system->busiest_cpu = cpu;
+        usage.servers++;
+        usage.seconds = member->seconds;
+        usage.completions += member->completions;
+        usage.job_seconds += member->job_seconds;
+        usage.serving_seconds += or_else(known_serving_seconds(member), member->busy_seconds);
+        if (!pool.busiest_member || member->utilization > pool.busiest_member->utilization)
+            pool.busiest_member = member;
     }
-    add_resource(system, (struct station_label){"cpu"}, NULL, pool);
+    add_resource(system, pool, usage);
 }
 
 static bool is_listed(const char *list, const char *name)
@@ -158,17 +157,20 @@ int resources_find(const struct figures *stations, size_t count, struct system_f
     system->resources = calloc(count + 1, sizeof(*system->resources));
     if (!system->resources)
         return -ENOMEM;
-    add_cpu_pool(stations, count, system);
+    for (const struct kind *const *kind = kinds; *kind; kind++)
+        if ((*kind)->role == ROLE_POOL_MEMBER)
+            add_pool(*kind, stations, count, system);
     for (const struct figures *figures = stations; figures < stations + count; figures++) {
-        enum station_kind kind = figures->station->kind;
+        const struct station *station = figures->station;
+        enum kind_role role = station->kind->role;
 
-        /* Time at a tcp or procs station is spent at the others. */
-        if (kind == KIND_CPU || kind == KIND_TCP || kind == KIND_PROCS ||
-            station_is_idle(figures->station) ||
+        if (role == ROLE_POOL_MEMBER || role == ROLE_JOB_SOURCE || station_is_idle(station) ||
             leave_out_if_stacked(figures, stations, count, system))
             continue;
-        add_resource(system, station_label(figures->station), figures,
-                     kind == KIND_NET ? link_usage(figures) : device_usage(figures));
+        add_resource(system,
+                     (struct resource){
+                         .name = station_label(station), .kind = station->kind, .station = figures},
+                     role == ROLE_LINK ? link_usage(figures) : device_usage(figures));
     }
     qsort(system->resources, system->resource_count, sizeof(*system->resources), busiest_first);
     if (system->resource_count && system->resources[0].utilization > 0)

@@ -3,11 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "analysis/metrics.h"
 #include "analysis/resource.h"
 #include "base/text.h"
-#include "bpf/procs/maps.h"
-#include "bpf/tcp/maps.h"
 
 static const struct law_figures law_names[LAW_COUNT] = {
     [LAW_RESIDENCE] = {.key = "residence", "general residence law", "sum of V R"},
@@ -39,7 +36,13 @@ static void start_undefined(struct system_figures *system)
     }
 }
 
-/* A bare `procs` means COMMAND's, if there are cgroups beside it. */
+static bool is_preferred(const struct station *station)
+{
+    const char *preferred = station->kind->jobs.preferred;
+
+    return preferred && strcmp(station->name, preferred) == 0;
+}
+
 static const struct figures *find_jobs(const struct selector *selector,
                                        const struct figures *stations, size_t count)
 {
@@ -47,36 +50,28 @@ static const struct figures *find_jobs(const struct selector *selector,
 
     for (const struct figures *figures = stations; figures < stations + count; figures++)
         if (selector_matches(selector, figures->station) &&
-            (!found || strcmp(figures->station->name, PROCS_OF_COMMAND) == 0))
+            (!found || is_preferred(figures->station)))
             found = figures;
     return found;
 }
 
 static void read_jobs(const struct figures *jobs, struct system_figures *system)
 {
-    double thinks;
+    struct population population = jobs->station->kind->jobs.population(jobs);
+    double thinks = population.thinks;
 
     system->jobs = station_label(jobs->station);
     system->completions = jobs->completions;
     system->throughput = jobs->throughput;
     system->response_time = jobs->response_time;
     system->measured_response_time = jobs->measured_response_time;
-    if (jobs->station->kind == KIND_TCP) {
-        thinks = read_total(jobs, TCP_THINKS);
-        system->users = station_metric(jobs, "users");
-        system->think_time = station_metric(jobs, "think_time");
-        /* Without think periods the open connections are no population of users. */
-        system->cycle_think_time =
-            thinks * 2 >= jobs->completions && thinks ? system->think_time : 0;
-    } else {
-        thinks = 0;
-        system->users = jobs->mean_queue;
-        system->think_time = system->cycle_think_time = 0;
-        system->mean_memory_bytes = station_metric(jobs, "mean_memory_bytes");
-        system->space_time = station_metric(jobs, "space_time");
-        system->space_time_throughput =
-            ratio(system->mean_memory_bytes, system->space_time, REASON_NO_TIMED_JOBS);
-    }
+    system->users = population.users;
+    system->think_time = population.think_time;
+    system->cycle_think_time = population.cycle_think_time;
+    system->mean_memory_bytes = population.mean_memory_bytes;
+    system->space_time = population.space_time;
+    system->space_time_throughput =
+        ratio(system->mean_memory_bytes, system->space_time, REASON_NO_TIMED_JOBS);
     system->laws[LAW_GENERAL_RESPONSE].response_time =
         ratio(system->users, system->throughput, REASON_NO_COMPLETIONS) -
         (thinks ? ratio(thinks, jobs->completions, REASON_NO_COMPLETIONS) * system->think_time : 0);

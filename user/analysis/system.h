@@ -5,10 +5,28 @@
 #include "base/error.h"
 #include "core/selection.h"
 
+/*
+ * From this utilization on, more load buys little but waiting, and the advice turns from headroom
+ * to relief. Lower would sound the alarm on healthy systems, and higher would call a queue of 10
+ * or more "room".
+ */
+#define SATURATED_UTILIZATION 0.85
+
+/* Who sends a system's jobs, as a station of ROLE_JOB_SOURCE sees them. */
+struct population {
+    double users;                         /* N */
+    double thinks;                        /* J': the think periods that ended. */
+    double think_time;                    /* Z */
+    double cycle_think_time;              /* As in system_figures. */
+    double mean_memory_bytes, space_time; /* M and Y, or undefined. */
+};
+
 /* All but servers, utilization and mean_queue are per system job. */
 struct resource {
-    struct station_label name;     /* "disk:sda"; "cpu" for the pooled CPUs. */
-    const struct figures *station; /* NULL for a pool. */
+    struct station_label name; /* "disk:sda"; "cpu" for the pooled CPUs. */
+    const struct kind *kind;
+    const struct figures *station;        /* NULL for a pool. */
+    const struct figures *busiest_member; /* Only for a pool. */
     double visits;
     double demand;         /* The servers' summed busy time per job. */
     double residence_time; /* Over all of a job's visits, waiting included. */
@@ -88,7 +106,6 @@ struct system_figures {
     struct resource *resources;        /* Those that were used, the busiest per server first. */
     size_t resource_count;
 
-    const struct figures *busiest_cpu; /* NULL without CPUs. */
     /* Stacked disks left out for their members' sake, and the one that added most time. */
     size_t stacked_count;
     const struct figures *slowest_stacked;
@@ -105,4 +122,6 @@ int system_analyse(const struct jobs_spec *jobs, const struct figures *stations,
 struct operating_point system_bounds(const struct system_figures *system, double users);
 /* The findings as whole sentences. The last is the one to act on. */
 void system_findings(const struct system_figures *system, struct notes *notes);
+/* The remedy for a kind that has no better one. `visits` is what to call them. */
+struct phrase remedy_by_visits(const struct resource *limit, const char *visits, const char *job);
 void system_free(struct system_figures *system);

@@ -3,19 +3,12 @@
 
 #include "analysis/resource.h"
 
-/* From this utilization on, more load buys little but waiting. */
-#define SATURATED 0.85
 /* A smaller share of the response time needs no explaining. */
 #define NOTABLE 0.05
 
-struct phrase {
-    char text[120];
-};
-
 static const char *job_word(const struct system_figures *system)
 {
-    return system->jobs_station && system->jobs_station->station->kind == KIND_TCP ? "request"
-                                                                                   : "job";
+    return system->jobs_station ? system->jobs_station->station->kind->jobs.noun : "job";
 }
 
 static bool is_notable(const struct system_figures *system, double seconds)
@@ -62,31 +55,35 @@ static void explain_stacking(const struct system_figures *system, struct notes *
 
     if (!top)
         return;
-    notes_add(notes, "%s%s counted through %s members, to which it adds %s per %s.",
-              station_label(top->station).text,
-              system->stacked_count > 1 ? " and other stacked disks are" : " is",
-              system->stacked_count > 1 ? "their" : "its", human_seconds(system->stacked_time).text,
-              job_word(system));
+    if (system->stacked_count > 1)
+        notes_add(notes,
+                  "%s and other stacked %s are counted through their members, to which it adds %s "
+                  "per %s.",
+                  station_label(top->station).text, top->station->kind->wording.plural,
+                  human_seconds(system->stacked_time).text, job_word(system));
+    else
+        notes_add(notes, "%s is counted through its members, to which it adds %s per %s.",
+                  station_label(top->station).text, human_seconds(system->stacked_time).text,
+                  job_word(system));
+}
+
+struct phrase remedy_by_visits(const struct resource *limit, const char *visits, const char *job)
+{
+    struct phrase phrase;
+
+    snprintf(phrase.text, sizeof(phrase.text), "cut its %s %s per %s or make it faster",
+             human_number(limit->visits).text, visits, job);
+    return phrase;
 }
 
 /* What would relieve the bottleneck. */
 static struct phrase remedy(const struct system_figures *system)
 {
     const struct resource *limit = system->bottleneck;
-    enum station_kind kind = limit->station ? limit->station->station->kind : KIND_CPU;
-    struct phrase phrase;
+    const struct kind_wording *wording = &limit->kind->wording;
 
-    if (kind == KIND_CPU)
-        snprintf(phrase.text, sizeof(phrase.text), "cut the %s of CPU time per %s or add CPUs",
-                 human_seconds(limit->demand).text, job_word(system));
-    else if (kind == KIND_NET)
-        snprintf(phrase.text, sizeof(phrase.text), "send fewer bytes per %s or use a faster link",
-                 job_word(system));
-    else
-        snprintf(phrase.text, sizeof(phrase.text), "cut its %s %s per %s or make it faster",
-                 human_number(limit->visits).text, kind == KIND_DISK ? "I/Os" : "visits",
-                 job_word(system));
-    return phrase;
+    return wording->remedy ? wording->remedy(limit, job_word(system))
+                           : remedy_by_visits(limit, "visits", job_word(system));
 }
 
 static void name_next_limit(const struct system_figures *system, struct notes *notes)
@@ -116,38 +113,19 @@ static void advise_on_saturation(const struct system_figures *system, struct not
                   human_number(system->max_throughput).text, job_word(system), remedy(system).text);
 }
 
-static const struct resource *cpu_pool(const struct system_figures *system)
+/* A pool's figures hide a limit that binds on one member. Returns whether there was one. */
+static bool advise_on_one_member(const struct system_figures *system, struct notes *notes)
 {
-    for (size_t i = 0; i < system->resource_count; i++)
-        if (!system->resources[i].station)
-            return &system->resources[i];
-    return NULL;
-}
+    for (size_t i = 0; i < system->resource_count; i++) {
+        const struct resource *pool = &system->resources[i];
 
-/* The pool's figures hide a limit that binds on one CPU, or on a quota. */
-static bool advise_on_one_cpu(const struct system_figures *system, struct notes *notes)
-{
-    const struct figures *cpu = system->busiest_cpu;
-    const struct resource *pool = cpu_pool(system);
-    double running;
-
-    if (!pool || !(cpu->utilization >= SATURATED))
-        return false;
-    running = station_metric(cpu, "running_seconds") / cpu->seconds;
-    if (running < SATURATED * cpu->utilization)
-        notes_add(notes,
-                  "%s had runnable tasks %s of the time but ran them only %s: a CPU quota is the "
-                  "limit, so raise it or cut the %s of CPU time per %s.",
-                  station_label(cpu->station).text, human_percent(cpu->utilization).text,
-                  human_percent(running).text, human_seconds(pool->demand).text, job_word(system));
-    else
-        notes_add(notes,
-                  "%s is %s busy while the %.0f CPUs average %s: spread the work over more threads "
-                  "or processes, for up to %s %ss a second.",
-                  station_label(cpu->station).text, human_percent(cpu->utilization).text,
-                  pool->servers, human_percent(pool->utilization).text,
-                  human_number(system->max_throughput).text, job_word(system));
-    return true;
+        if (pool->busiest_member && pool->busiest_member->utilization >= SATURATED_UTILIZATION &&
+            pool->kind->wording.advise_on_member) {
+            pool->kind->wording.advise_on_member(system, pool, job_word(system), notes);
+            return true;
+        }
+    }
+    return false;
 }
 
 static void advise_on_outside(const struct system_figures *system, struct notes *notes)
@@ -176,9 +154,9 @@ static void advise_on_headroom(const struct system_figures *system, struct notes
 
 static void advise(const struct system_figures *system, struct notes *notes)
 {
-    if (system->bottleneck->utilization >= SATURATED)
+    if (system->bottleneck->utilization >= SATURATED_UTILIZATION)
         advise_on_saturation(system, notes);
-    else if (advise_on_one_cpu(system, notes))
+    else if (advise_on_one_member(system, notes))
         return;
     else if (system->outside_share >= 0.5)
         advise_on_outside(system, notes);

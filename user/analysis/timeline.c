@@ -11,7 +11,7 @@
 
 static int compare_track(const struct track *track, const struct station *station)
 {
-    return track->kind != station->kind ? (int)track->kind - (int)station->kind
+    return track->kind != station->kind ? kind_compare(track->kind, station->kind)
                                         : strcmp(track->name, station->name);
 }
 

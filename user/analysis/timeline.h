@@ -20,7 +20,7 @@ struct cell {
 };
 
 struct track {
-    enum station_kind kind;
+    const struct kind *kind;
     char name[STATION_NAME_SIZE];
     uint64_t levels_per_row;
     struct cell *cells; /* One a column. */

@@ -4,6 +4,7 @@
 
 #include "api/handle.h"
 #include "base/text.h"
+#include "kinds/queue/kind.h"
 
 /* What lies in a struct opstat_job. */
 struct fed_job {
@@ -26,7 +27,7 @@ static int add_queue(struct opstat *opstat, const char *name)
         return fail_no_memory(&opstat->error);
     feed->queues = queues;
     tracker_start(&queues[feed->count], feed->start_ns);
-    station_name(&queues[feed->count].station, KIND_QUEUE, name);
+    station_name(&queues[feed->count].station, &queue_kind, name);
     return (int)feed->count++;
 }
 
@@ -111,7 +112,7 @@ int opstat_cut(struct opstat *opstat, int64_t now_ns)
     observation->start_ns = feed->start_ns;
     observation->duration_ns = (uint64_t)now_ns - (uint64_t)feed->start_ns;
     for (struct tracker *queue = feed->queues; queue < feed->queues + feed->count; queue++) {
-        struct station *into = observation_station(observation, KIND_QUEUE, queue->station.name);
+        struct station *into = observation_station(observation, &queue_kind, queue->station.name);
 
         if (!into || tracker_cut(queue, now_ns, into))
             return fail_no_memory(&opstat->error);

@@ -3,6 +3,7 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdio.h>
 
 #include "base/error.h"
 
@@ -35,9 +36,10 @@ struct arguments {
 
 struct command {
     const char *name;
-    const char *usage;   /* What follows the name: "FILE [STATION...]". */
-    const char *summary; /* One line. */
-    const char *details; /* Optional: more for --help, such as examples. */
+    const char *usage;              /* What follows the name: "FILE [STATION...]". */
+    const char *summary;            /* One line. */
+    void (*write_lists)(FILE *out); /* Optional: what --help has to look up, before `details`. */
+    const char *details;            /* Optional: more for --help, such as examples. */
     const struct option_group *options;
     size_t settings_size; /* The settings start as zeroed memory. */
     bool takes_command;

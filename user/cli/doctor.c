@@ -90,34 +90,36 @@ static int require_tracepoints(const struct probe_kind *kind, const struct btf *
     return 0;
 }
 
-static int try_probe(const struct probe_kind *kind, struct notes *notes, struct error *error)
+static int try_probe(const struct kind *kind, struct notes *notes, struct error *error)
 {
-    /* Any port will do: the probe only watches. */
-    struct selector selector = {.kind = kind->kind, .pattern = {kind->kind == KIND_TCP ? '1' : 0}};
+    struct selector selector = {.kind = kind};
     struct selection selection = {1, &selector};
     struct live_options options = {.selection = &selection, .ancestor = getpid()};
     struct live *live = NULL;
-    int result = live_open(&live, &options, notes, error);
+    int result;
 
+    if (kind->probe->trial_name)
+        copy_text(selector.pattern, sizeof(selector.pattern), kind->probe->trial_name);
+    result = live_open(&live, &options, notes, error);
     live_close(live);
     return result;
 }
 
-static bool check_kind(const struct probe_kind *kind, const struct btf *btf, bool can_load)
+static bool check_kind(const struct kind *kind, const struct btf *btf, bool can_load)
 {
     struct error error;
     struct notes notes;
-    int result = btf ? require_tracepoints(kind, btf, &error) : 0;
+    int result = btf ? require_tracepoints(kind->probe, btf, &error) : 0;
 
     notes_clear(&notes);
     if (!result)
         result = can_load ? try_probe(kind, &notes, &error)
                           : fail(&error, -EPERM, "not tried, because of the failure above");
     putchar('\n');
-    write_check(kind_name(kind->kind), result, kind->measures, &error);
+    write_check(kind->name, result, kind->probe->measures, &error);
     for (size_t i = 0; !result && i < notes.count; i++)
         write_wrapped(stdout, REMEDY_INDENT, notes.text[i]);
-    for (const char *const *name = kind->tracepoints; btf && *name; name++)
+    for (const char *const *name = kind->probe->tracepoints; btf && *name; name++)
         write_finding("", has_tracepoint(btf, *name) ? "ok" : "MISSING", *name);
     return !result;
 }
@@ -136,8 +138,9 @@ static int run_doctor(void *context, const struct arguments *arguments, struct e
         show_libbpf_messages();
     can_load = check_machine();
     btf = btf__parse(KERNEL_BTF_PATH, NULL);
-    for (size_t kind = 0; kind < PROBE_KINDS; kind++)
-        is_well &= check_kind(probe_kinds[kind], btf, can_load);
+    for (const struct kind *const *kind = kinds; *kind; kind++)
+        if ((*kind)->probe)
+            is_well &= check_kind(*kind, btf, can_load);
     btf__free(btf);
     puts(is_well ? "\nEverything can be measured."
                  : "\nWhat failed cannot be measured. report, predict, laws and simulate need none "

@@ -53,18 +53,37 @@ static int run_live(void *context, const struct arguments *arguments, struct err
     return result;
 }
 
+/* "disk, cpu and net" */
+static void write_default_kinds(FILE *out)
+{
+    size_t left = 0;
+
+    for (const struct kind *const *kind = kinds; *kind; kind++)
+        left += (*kind)->is_default;
+    for (const struct kind *const *kind = kinds; *kind; kind++) {
+        if (!(*kind)->is_default)
+            continue;
+        left--;
+        fprintf(out, "%s%s", (*kind)->name, left > 1 ? ", " : left ? " and " : "");
+    }
+}
+
+static void write_kinds(FILE *out)
+{
+    fputs("\nStations (", out);
+    write_default_kinds(out);
+    fputs(" if none is named; names take globs):\n", out);
+    for (const struct kind *const *kind = kinds; *kind; kind++)
+        if ((*kind)->probe)
+            fprintf(out, "  %-17s %s\n", (*kind)->wording.usage, (*kind)->wording.help);
+}
+
 const struct command live_command = {
     .name = "",
     .usage = "[STATION...] [INTERVAL [COUNT]] [-- COMMAND...]",
     .summary = "Measure how loaded each queue is, and why response time is what it is",
+    .write_lists = write_kinds,
     .details =
-        "Stations (disk, cpu and net if none is named; names take globs):\n"
-        "  disk, disk:NAME   block devices; also sda, /dev/sda, a partition or a mount point\n"
-        "  cpu, cpu:N        run queues\n"
-        "  net, net:NAME     transmit queues and receive backlogs\n"
-        "  tcp:PORT          the requests to a local server\n"
-        "  procs[:CGROUP]    the processes of COMMAND or of a cgroup\n"
-        "\n"
         "INTERVAL is 1 second unless given, and takes ns, us, ms, s, m or h. With COMMAND and no\n"
         "INTERVAL there is one report, when the command ends.\n"
         "\n"

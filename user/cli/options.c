@@ -118,6 +118,8 @@ void write_help(FILE *out, const struct command *command)
             write_option(out, spec->name, spec->value, spec->help);
     write_option(out, "help", NULL, "show this help");
     write_option(out, "version", NULL, "show the version");
+    if (command->write_lists)
+        command->write_lists(out);
     if (command->details)
         fprintf(out, "\n%s", command->details);
 }

@@ -143,7 +143,7 @@ static bool is_file(const char *word)
 {
     struct stat status;
 
-    return kind_from_name(word) < 0 && stat(word, &status) == 0 && S_ISREG(status.st_mode);
+    return !kind_named(word) && stat(word, &status) == 0 && S_ISREG(status.st_mode);
 }
 
 static int run_top(void *settings, const struct arguments *arguments, struct error *error)

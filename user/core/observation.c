@@ -21,13 +21,14 @@ void observation_free(struct observation *observation)
     *observation = (struct observation){0};
 }
 
-static int compare(const struct station *station, enum station_kind kind, const char *name)
+static int compare(const struct station *station, const struct kind *kind, const char *name)
 {
-    return station->kind != kind ? (int)station->kind - (int)kind : strverscmp(station->name, name);
+    return station->kind != kind ? kind_compare(station->kind, kind)
+                                 : strverscmp(station->name, name);
 }
 
 /* Where the station is, or where it would go. */
-static size_t position(const struct observation *observation, enum station_kind kind,
+static size_t position(const struct observation *observation, const struct kind *kind,
                        const char *name, bool *found)
 {
     size_t low = 0, high = observation->station_count;
@@ -52,7 +53,7 @@ static size_t position(const struct observation *observation, enum station_kind 
     return low;
 }
 
-struct station *observation_find(const struct observation *observation, enum station_kind kind,
+struct station *observation_find(const struct observation *observation, const struct kind *kind,
                                  const char *name)
 {
     bool found;
@@ -77,7 +78,7 @@ static int make_room(struct observation *observation)
     return 0;
 }
 
-struct station *observation_station(struct observation *observation, enum station_kind kind,
+struct station *observation_station(struct observation *observation, const struct kind *kind,
                                     const char *name)
 {
     char printable[STATION_NAME_SIZE];

@@ -23,10 +23,10 @@ struct observation {
 void observation_clear(struct observation *observation);
 void observation_free(struct observation *observation);
 
-struct station *observation_find(const struct observation *observation, enum station_kind kind,
+struct station *observation_find(const struct observation *observation, const struct kind *kind,
                                  const char *name);
 /* Finds the station or adds it empty, which moves the others. NULL without memory. */
-struct station *observation_station(struct observation *observation, enum station_kind kind,
+struct station *observation_station(struct observation *observation, const struct kind *kind,
                                     const char *name);
 void observation_remove(struct observation *observation, size_t index);
 

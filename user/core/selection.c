@@ -2,6 +2,7 @@
 
 #include <ctype.h>
 #include <fnmatch.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -11,12 +12,12 @@ int selector_parse(struct selector *selector, const char *word, struct error *er
 {
     size_t prefix_length = strcspn(word, ":");
     const char *pattern = word;
-    char prefix[8] = "";
+    char prefix[KIND_NAME_SIZE] = "";
 
     if (prefix_length < sizeof(prefix))
         memcpy(prefix, word, prefix_length);
-    selector->kind = kind_from_name(prefix);
-    if (selector->kind != KIND_ANY)
+    selector->kind = kind_named(prefix);
+    if (selector->kind)
         pattern += prefix_length + (word[prefix_length] == ':');
     if (!*word)
         return fail(error, -EINVAL, "a station's name is empty: try disk, cpu, net or disk:NAME");
@@ -37,27 +38,15 @@ static bool name_matches(const char *pattern, const char *name)
     return strcmp(pattern, name) == 0 || fnmatch(pattern, name, 0) == 0;
 }
 
-/* The start of a shortened path is gone, so a glob cannot be held against it. */
-static bool matches_shortened(const struct selector *selector, const struct station *station)
-{
-    struct station shortened;
-
-    if (station->kind != KIND_PROCS || strspn(station->name, ".") < strlen(NAME_ELLIPSIS))
-        return false;
-    station_name_from_end(&shortened, KIND_PROCS, selector->pattern);
-    return selector_is_glob(selector) || strcmp(shortened.name, station->name) == 0;
-}
-
 bool selector_matches(const struct selector *selector, const struct station *station)
 {
     const char *pattern = selector->pattern;
 
-    if (selector->kind != KIND_ANY && selector->kind != (int)station->kind)
+    if (selector->kind && selector->kind != station->kind)
         return false;
     return !*pattern || name_matches(pattern, station->name) ||
            (*station->facts.alias && name_matches(pattern, station->facts.alias)) ||
-           (station->kind == KIND_NET && fnmatch(pattern, station->name, FNM_LEADING_DIR) == 0) ||
-           matches_shortened(selector, station);
+           (station->kind->answers_to && station->kind->answers_to(station, selector));
 }
 
 int selection_append(struct selection *selection, const struct selector *selector,
@@ -112,6 +101,29 @@ bool selection_names(const struct selection *selection, const struct station *st
     return any_matches(selection, station, true);
 }
 
+static bool names_job_source(const struct selector *selector)
+{
+    const struct kind *kind = selector->kind;
+
+    return kind && kind->role == ROLE_JOB_SOURCE && (*selector->pattern || !kind->jobs.needs_name);
+}
+
+static int refuse_jobs(const char *text, struct error *error)
+{
+    char choices[256] = "";
+
+    for (const struct kind *const *kind = kinds; *kind; kind++) {
+        size_t used = strlen(choices);
+
+        if ((*kind)->role == ROLE_JOB_SOURCE)
+            snprintf(choices + used, sizeof(choices) - used, "%s%s", used ? ", " : "",
+                     (*kind)->jobs.usage);
+    }
+    return fail(error, -EINVAL,
+                "'%s' does not say what a job is: give %s or the number of jobs done", text,
+                choices);
+}
+
 int jobs_spec_parse(struct jobs_spec *spec, const char *text, struct error *error)
 {
     bool is_valid;
@@ -121,15 +133,9 @@ int jobs_spec_parse(struct jobs_spec *spec, const char *text, struct error *erro
     if (spec->type == JOBS_COUNTED)
         is_valid = parse_count(text, &spec->count, error) == 0 && spec->count > 0;
     else
-        is_valid = selector_parse(&spec->station, text, error) == 0 &&
-                   (spec->station.kind == KIND_PROCS ||
-                    (spec->station.kind == KIND_TCP && *spec->station.pattern));
-    if (!is_valid)
-        return fail(error, -EINVAL,
-                    "'%s' does not say what a job is: give tcp:PORT, procs, "
-                    "procs:CGROUP or the number of jobs done",
-                    spec->text);
-    return 0;
+        is_valid =
+            selector_parse(&spec->station, text, error) == 0 && names_job_source(&spec->station);
+    return is_valid ? 0 : refuse_jobs(spec->text, error);
 }
 
 int selection_add_jobs(struct selection *selection, const struct jobs_spec *jobs,

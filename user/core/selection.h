@@ -5,12 +5,10 @@
 #include "core/observation.h"
 
 #define SELECTORS_MAX 256
-/* The kind of a bare word such as "sda", until a probe claims it. */
-#define KIND_ANY (-1)
 
 struct selector {
-    int kind;
-    char pattern[256]; /* A name, glob or path. Empty selects the whole kind. */
+    const struct kind *kind; /* NULL for a bare word such as "sda", until a probe claims it. */
+    char pattern[256];       /* A name, glob or path. Empty selects the whole kind. */
 };
 
 /* Zeroed memory selects everything. */
@@ -22,7 +20,7 @@ struct selection {
 /* "disk", "disk:nvme*", "sda", "/dev/sda" */
 int selector_parse(struct selector *selector, const char *word, struct error *error);
 bool selector_is_glob(const struct selector *selector);
-/* By its name or its alias. A part such as "eth0/tx1" also answers to what precedes the slash. */
+/* By its name, its alias, or whatever else its kind answers to. */
 bool selector_matches(const struct selector *selector, const struct station *station);
 
 int selection_add(struct selection *selection, const char *word, struct error *error);
@@ -40,7 +38,7 @@ struct jobs_spec {
     enum {
         JOBS_NONE,
         JOBS_COUNTED, /* The user knows how many the whole run did. */
-        JOBS_STATION, /* The completions of a tcp or procs station. */
+        JOBS_STATION, /* The completions of a station of ROLE_JOB_SOURCE. */
     } type;
     uint64_t count;
     struct selector station;

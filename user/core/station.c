@@ -6,44 +6,17 @@
 
 #include "base/text.h"
 
-static const char *const kind_names[KIND_COUNT] = {"disk", "cpu", "net", "tcp", "procs", "queue"};
-
-const char *kind_name(enum station_kind kind)
-{
-    return kind_names[kind];
-}
-
-int kind_from_name(const char *name)
-{
-    for (int kind = 0; kind < KIND_COUNT; kind++)
-        if (strcmp(name, kind_names[kind]) == 0)
-            return kind;
-    return -1;
-}
-
-void station_name(struct station *station, enum station_kind kind, const char *name)
+void station_name(struct station *station, const struct kind *kind, const char *name)
 {
     station->kind = kind;
     copy_printable(station->name, sizeof(station->name), name);
-}
-
-void station_name_from_end(struct station *station, enum station_kind kind, const char *path)
-{
-    size_t length = strlen(path), kept = STATION_NAME_SIZE - sizeof(NAME_ELLIPSIS);
-    char name[STATION_NAME_SIZE];
-
-    if (length >= STATION_NAME_SIZE) {
-        snprintf(name, sizeof(name), NAME_ELLIPSIS "%s", path + length - kept);
-        path = name;
-    }
-    station_name(station, kind, path);
 }
 
 struct station_label station_label(const struct station *station)
 {
     struct station_label label;
 
-    snprintf(label.text, sizeof(label.text), "%s:%s", kind_name(station->kind), station->name);
+    snprintf(label.text, sizeof(label.text), "%s:%s", station->kind->name, station->name);
     return label;
 }
 

@@ -6,18 +6,9 @@
 
 #include "base/units.h"
 #include "bpf/common/maps.h"
+#include "core/kind.h"
 
-/* Recordings store these numbers and the flags: append, never renumber. */
-enum station_kind {
-    KIND_DISK = 0,
-    KIND_CPU = 1,
-    KIND_NET = 2,
-    KIND_TCP = 3,
-    KIND_PROCS = 4,
-    KIND_QUEUE = 5,
-    KIND_COUNT,
-};
-
+/* Recordings store these by the names in core/kind.c, and a kind's own by its descriptor's. */
 enum station_flag {
     STATION_APPROXIMATE = 1 << 0, /* Times were corrected after lost events. */
     STATION_NO_QUEUE = 1 << 1,    /* Jobs pass in no time: only the counts mean anything. */
@@ -27,7 +18,6 @@ enum station_flag {
 };
 
 #define STATION_NAME_SIZE 128
-#define NAME_ELLIPSIS "..."
 /* Sources outside the kernel count queue lengths one by one below this. */
 #define STATION_LEVELS_MAX 65536
 
@@ -53,7 +43,7 @@ struct station_facts {
 
 /* Zeroed memory is an empty station. */
 struct station {
-    enum station_kind kind;
+    const struct kind *kind;
     char name[STATION_NAME_SIZE]; /* Printable UTF-8: see station_name(). */
     uint32_t flags;
     struct station_facts facts;
@@ -87,17 +77,11 @@ struct station_sums {
 
 void level_add(struct level *into, const struct level *from);
 
-const char *kind_name(enum station_kind kind);
-/* -1 for a word that names no kind. */
-int kind_from_name(const char *name);
-
 /* Sets kind and name, made printable, so that no view meets a control character. */
-void station_name(struct station *station, enum station_kind kind, const char *name);
-/* The same for a path, whose end tells it from others: a long one starts with NAME_ELLIPSIS. */
-void station_name_from_end(struct station *station, enum station_kind kind, const char *path);
+void station_name(struct station *station, const struct kind *kind, const char *name);
 /* "disk:sda" */
 struct station_label {
-    char text[STATION_NAME_SIZE + 8];
+    char text[KIND_NAME_SIZE + STATION_NAME_SIZE];
 };
 struct station_label station_label(const struct station *station);
 

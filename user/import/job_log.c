@@ -5,7 +5,7 @@
 _Static_assert(sizeof(struct logged_job) == sizeof(struct item), "jobs are sorted as items");
 _Static_assert(OBSERVATION_STATIONS_MAX <= UINT16_MAX, "a job names its station in 16 bits");
 
-int job_log_add_station(struct job_log *log, enum station_kind kind, const char *name,
+int job_log_add_station(struct job_log *log, const struct kind *kind, const char *name,
                         struct error *error)
 {
     size_t count = log->station_count;

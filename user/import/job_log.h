@@ -28,10 +28,12 @@ struct job_log {
     bool has_wall_clock;
     struct station *stations; /* Their names, flags and facts. No two may share a name. */
     size_t station_count;
+    /* Optional: adds a job that completed to the totals of its station's kind. */
+    void (*count_served)(struct station *station, const struct logged_job *job);
 };
 
 /* Returns the new station's number, or a negative errno. */
-int job_log_add_station(struct job_log *log, enum station_kind kind, const char *name,
+int job_log_add_station(struct job_log *log, const struct kind *kind, const char *name,
                         struct error *error);
 int job_log_add(struct job_log *log, const struct logged_job *job, struct error *error);
 void job_log_free(struct job_log *log);

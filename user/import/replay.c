@@ -3,7 +3,6 @@
 #include <string.h>
 
 #include "core/tracker.h"
-#include "bpf/disk/maps.h"
 #include "import/job_log.h"
 
 #define OBSERVATIONS_MAX 10000000
@@ -62,16 +61,6 @@ static int arrive(struct replay *replay, struct error *error)
     return fetch(replay, error);
 }
 
-static void count_operation(struct station *disk, const struct logged_job *job)
-{
-    uint128_t *totals = &disk->totals[DISK_TOTAL(job->operation, 0)];
-
-    totals[OPERATION_COMPLETIONS]++;
-    totals[OPERATION_BYTES] += job->bytes;
-    totals[OPERATION_RESIDENCE_NS] += job->completion_ns - job->arrival_ns;
-    disk->totals[DISK_FAILED] += job->outcome == JOB_FAILED;
-}
-
 static int depart(struct replay *replay, struct error *error)
 {
     struct heap_entry entry = heap_pop(&replay->present);
@@ -87,8 +76,8 @@ static int depart(struct replay *replay, struct error *error)
     } else {
         failed = tracker_complete(tracker, job.completion_ns,
                                   &(struct tracked_job){job.arrival_ns, entry.tag}, job.wait_ns);
-        if (tracker->station.kind == KIND_DISK)
-            count_operation(&tracker->station, &job);
+        if (replay->log.count_served)
+            replay->log.count_served(&tracker->station, &job);
     }
     return failed ? fail_no_memory(error) : 0;
 }
@@ -197,11 +186,8 @@ static int choose_range(struct replay *replay, struct error *error)
 
     if (result)
         return result;
-    /* A list of jobs may be idle at its ends, but outside a trace nobody was looking. */
-    if (log->stations[0].kind == KIND_DISK) {
-        range->from_ns = range->from_ns > log->span.from_ns ? range->from_ns : log->span.from_ns;
-        range->to_ns = range->to_ns < log->span.to_ns ? range->to_ns : log->span.to_ns;
-    }
+    range->from_ns = range->from_ns > log->span.from_ns ? range->from_ns : log->span.from_ns;
+    range->to_ns = range->to_ns < log->span.to_ns ? range->to_ns : log->span.to_ns;
     if (options.pieces == SIZE_MAX)
         options.pieces = PIECES_BY_DEFAULT;
     replay->step_ns = range_step_ns(*range, &options);

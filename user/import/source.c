@@ -186,14 +186,13 @@ static int check_found(const struct source *source, struct error *error)
 
     for (size_t i = 0; selection && i < selection->count; i++) {
         const struct selector *selector = &selection->selectors[i];
-        bool has_kind = selector->kind != KIND_ANY;
 
         if (!source->was_found[i])
             return fail(error, -ENODEV,
                         "%s has no station '%s%s%s' in that range: name none to see them all",
                         source->reading.provenance.origin,
-                        has_kind ? kind_name(selector->kind) : "",
-                        has_kind && *selector->pattern ? ":" : "", selector->pattern);
+                        selector->kind ? selector->kind->name : "",
+                        selector->kind && *selector->pattern ? ":" : "", selector->pattern);
     }
     return 0;
 }

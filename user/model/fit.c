@@ -19,11 +19,6 @@
 #define IN_USE 0.05
 #define DOUBTFUL 0.25
 
-static bool counts_system_jobs(const struct station *station)
-{
-    return station->kind == KIND_TCP || station->kind == KIND_PROCS;
-}
-
 static struct jobs_spec choose_jobs(const struct analysis *run, bool *knows_jobs)
 {
     struct jobs_spec only = {.type = JOBS_STATION}, visits = {.type = JOBS_COUNTED};
@@ -33,7 +28,7 @@ static struct jobs_spec choose_jobs(const struct analysis *run, bool *knows_jobs
          figures < run->stations + run->station_count; figures++) {
         const struct station *station = figures->station;
 
-        if (!counts_system_jobs(station)) {
+        if (station->kind->role != ROLE_JOB_SOURCE) {
             visits.count += (uint64_t)figures->completions;
         } else if (figures->completions > 0) {
             candidates++;
@@ -50,7 +45,7 @@ static bool has_users(const struct system_figures *figures)
 {
     const struct figures *jobs = figures->jobs_station;
 
-    return !jobs || jobs->station->kind == KIND_PROCS || figures->cycle_think_time > 0;
+    return !jobs || jobs->station->kind->jobs.is_population || figures->cycle_think_time > 0;
 }
 
 int measured_system_find(struct measured_system *system, const struct analysis *run,
@@ -127,7 +122,7 @@ double measured_demand(const struct measured_system *system, const struct resour
 {
     const struct figures *figures = resource->station;
 
-    if (!figures || figures->station->kind == KIND_NET)
+    if (!figures || resource->kind->role == ROLE_LINK)
         return resource->demand;
     return capacity_held_seconds(figures->station, servers) / system->figures.completions;
 }
@@ -143,7 +138,7 @@ static double time_unqueued(const struct resource *resource, double servers, dou
     const struct station *station = resource->station ? resource->station->station : NULL;
     struct level unqueued = {0};
 
-    if (!station || station->kind == KIND_NET ||
+    if (!station || resource->kind->role == ROLE_LINK ||
         capacity_held_seconds(station, servers) == capacity_busy_server_seconds(station, servers))
         return demand;
     for (uint32_t n = 0; n < station->level_count && n < servers; n++)

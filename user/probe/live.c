@@ -18,13 +18,13 @@
 #define JOBS_MAX (1 << 23)
 
 struct running_probe {
-    const struct probe_kind *kind;
+    const struct kind *kind;
     struct probe *probe; /* NULL unless it is attached. */
     struct selection selection;
 };
 
 struct live {
-    struct running_probe probes[PROBE_KINDS];
+    struct running_probe probes[KINDS_MAX]; /* By kind_index(). */
     struct selection selection;
     struct provenance provenance;
     struct station scratch;
@@ -37,8 +37,9 @@ static int select_default(struct selection *selection, struct error *error)
 {
     int result = 0;
 
-    for (int kind = KIND_DISK; !result && kind <= KIND_NET; kind++)
-        result = selection_append(selection, &(struct selector){.kind = kind}, error);
+    for (const struct kind *const *kind = kinds; !result && *kind; kind++)
+        if ((*kind)->is_default)
+            result = selection_append(selection, &(struct selector){.kind = *kind}, error);
     return result;
 }
 
@@ -56,7 +57,8 @@ static int resolve_all(struct live *live, const struct live_options *options, st
     for (size_t i = 0; !result && i < live->selection.count; i++) {
         const struct selector *selector = &live->selection.selectors[i];
 
-        result = selection_append(&live->probes[selector->kind].selection, selector, error);
+        result =
+            selection_append(&live->probes[kind_index(selector->kind)].selection, selector, error);
     }
     return result;
 }
@@ -80,7 +82,7 @@ static int describe_machine(struct live *live, const struct jobs_spec *jobs, str
 }
 
 /* Whether the run would be pointless without this kind, or the failure is the user's to mend. */
-static bool must_stop(const struct live *live, int kind, int code)
+static bool must_stop(const struct live *live, const struct kind *kind, int code)
 {
     const struct jobs_spec *jobs = &live->provenance.jobs;
 
@@ -94,24 +96,25 @@ static int open_probes(struct live *live, struct live_options options, struct no
     bool any_opened = false;
     int failure = 0;
 
-    for (int kind = 0; kind < PROBE_KINDS; kind++) {
-        struct running_probe *running = &live->probes[kind];
+    for (size_t i = 0; i < KINDS_MAX; i++) {
+        struct running_probe *running = &live->probes[i];
         int result;
 
         if (!running->selection.count)
             continue;
-        running->kind = probe_kinds[kind];
+        running->kind = kinds[i];
         options.selection = &running->selection;
-        result = running->kind->open(&running->probe, &options, notes, error);
+        result = running->kind->probe->open(&running->probe, &options, notes, error);
         if (!result) {
             any_opened = true;
             live->kernel_bytes += object_kernel_bytes(table_object(running->probe->table));
             continue;
         }
         running->probe = NULL;
-        if (must_stop(live, kind, result))
+        if (must_stop(live, running->kind, result))
             return result;
-        failure = fail(error, result, "%s cannot be measured: %s", kind_name(kind), error->message);
+        failure =
+            fail(error, result, "%s cannot be measured: %s", running->kind->name, error->message);
         notes_add(notes, "%s", error->message);
     }
     return any_opened ? 0 : failure;
@@ -185,8 +188,8 @@ static int retire_row(const struct running_probe *running, uint32_t row, bool ig
 {
     int result = table_retire(running->probe->table, row, ignore, error);
 
-    if (running->kind->forget)
-        running->kind->forget(running->probe, row);
+    if (running->kind->probe->forget)
+        running->kind->probe->forget(running->probe, row);
     return result;
 }
 
@@ -202,9 +205,9 @@ static int take_row(const struct running_probe *running, uint32_t row, struct st
         return table_recycle(table, row, error);
     if (state == ROW_UNWANTED)
         return 0;
-    station_name(station, running->kind->kind, "");
+    station_name(station, running->kind, "");
     station->facts = (struct station_facts){0};
-    fate = running->kind->describe(running->probe, row, table_key(table, row), station);
+    fate = running->kind->probe->describe(running->probe, row, table_key(table, row), station);
     if (fate == ROW_HIDDEN)
         return 0;
 
@@ -239,9 +242,9 @@ static int64_t cut_all(struct live *live)
 {
     int64_t before = monotonic_ns();
 
-    for (int kind = 0; kind < PROBE_KINDS; kind++)
-        if (live->probes[kind].probe)
-            table_cut(live->probes[kind].probe->table);
+    for (size_t i = 0; i < KINDS_MAX; i++)
+        if (live->probes[i].probe)
+            table_cut(live->probes[i].probe->table);
     return before + (monotonic_ns() - before) / 2;
 }
 
@@ -259,9 +262,9 @@ int live_drain(struct live *live, struct observation *observation, struct error 
     struct window window = {.start_ns = live->start_ns + live->kernel_offset};
     int result = 0;
 
-    for (int kind = 0; !result && kind < PROBE_KINDS; kind++)
-        if (live->probes[kind].probe && live->probes[kind].kind->prepare)
-            result = live->probes[kind].kind->prepare(live->probes[kind].probe, error);
+    for (size_t i = 0; !result && i < KINDS_MAX; i++)
+        if (live->probes[i].probe && live->probes[i].kind->probe->prepare)
+            result = live->probes[i].kind->probe->prepare(live->probes[i].probe, error);
     if (result)
         return result;
     observation_clear(observation);
@@ -271,17 +274,17 @@ int live_drain(struct live *live, struct observation *observation, struct error 
     window.end_ns = live->start_ns + live->kernel_offset;
     observation->duration_ns = window.end_ns - window.start_ns;
     follow_date(live);
-    for (int kind = 0; !result && kind < PROBE_KINDS; kind++)
-        if (live->probes[kind].probe)
-            result = collect_probe(live, &live->probes[kind], window, observation, error);
+    for (size_t i = 0; !result && i < KINDS_MAX; i++)
+        if (live->probes[i].probe)
+            result = collect_probe(live, &live->probes[i], window, observation, error);
     return result;
 }
 
 void live_expect_end(struct live *live)
 {
-    for (int kind = 0; kind < PROBE_KINDS; kind++)
-        if (live->probes[kind].probe)
-            live->probes[kind].probe->is_last_drain = true;
+    for (size_t i = 0; i < KINDS_MAX; i++)
+        if (live->probes[i].probe)
+            live->probes[i].probe->is_last_drain = true;
 }
 
 int64_t live_interval_start(const struct live *live)
@@ -303,9 +306,9 @@ struct live_cost live_cost(const struct live *live)
 {
     struct live_cost cost = {.kernel_bytes = live->kernel_bytes};
 
-    for (int kind = 0; kind < PROBE_KINDS; kind++)
-        if (live->probes[kind].probe)
-            add_run_time(&cost, table_object(live->probes[kind].probe->table));
+    for (size_t i = 0; i < KINDS_MAX; i++)
+        if (live->probes[i].probe)
+            add_run_time(&cost, table_object(live->probes[i].probe->table));
     return cost;
 }
 
@@ -313,10 +316,10 @@ void live_close(struct live *live)
 {
     if (!live)
         return;
-    for (int kind = 0; kind < PROBE_KINDS; kind++) {
-        if (live->probes[kind].probe)
-            live->probes[kind].kind->close(live->probes[kind].probe);
-        selection_free(&live->probes[kind].selection);
+    for (size_t i = 0; i < KINDS_MAX; i++) {
+        if (live->probes[i].probe)
+            live->probes[i].kind->probe->close(live->probes[i].probe);
+        selection_free(&live->probes[i].selection);
     }
     selection_free(&live->selection);
     station_free(&live->scratch);

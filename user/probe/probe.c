@@ -10,9 +10,6 @@
 
 #define SLOT_BITS_MAX 24
 
-const struct probe_kind *const probe_kinds[PROBE_KINDS] = {&disk_probe, &cpu_probe, &net_probe,
-                                                           &tcp_probe, &procs_probe};
-
 int64_t probe_clock_offset(void)
 {
     char line[96], *rest; /* "monotonic SECONDS NANOSECONDS" */

@@ -19,12 +19,13 @@ enum row_fate {
 };
 
 struct probe_kind {
-    enum station_kind kind;
     const char *measures;           /* For doctor: "request-based and stacked disks". */
     const char *const *tracepoints; /* Those it cannot do without, ending in NULL. */
+    const char *trial_name; /* What doctor tries, where the whole kind cannot be asked for. */
+    bool takes_paths;       /* A bare word that starts with a slash is this kind's. */
 
     /*
-     * Checks a selector of this kind, or claims one of KIND_ANY by setting its kind. May rewrite
+     * Checks a selector of this kind, or claims a bare word by setting its kind. May rewrite
      * the pattern to the station's name, with a note if that is wider than what was asked.
      * Returns -ENODEV for a name that is no station of this kind. Needs no privileges.
      */
@@ -49,12 +50,6 @@ struct probe_kind {
     void (*forget)(struct probe *probe, uint32_t row);
     void (*close)(struct probe *probe);
 };
-
-extern const struct probe_kind disk_probe, cpu_probe, net_probe, tcp_probe, procs_probe;
-
-/* Every kind above, by its enum station_kind. */
-#define PROBE_KINDS (KIND_PROCS + 1)
-extern const struct probe_kind *const probe_kinds[PROBE_KINDS];
 
 /* The clock of bpf_ktime_get_ns() less monotonic_ns(): not 0 in a time namespace. */
 int64_t probe_clock_offset(void);

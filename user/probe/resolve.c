@@ -2,10 +2,10 @@
 
 #include "probe/probe.h"
 
-static int resolve_as(const struct probe_kind *kind, struct selection *resolved,
-                      struct selector selector, struct notes *notes, struct error *error)
+static int resolve_as(const struct kind *kind, struct selection *resolved, struct selector selector,
+                      struct notes *notes, struct error *error)
 {
-    int result = kind->resolve(&selector, notes, error);
+    int result = kind->probe->resolve(&selector, notes, error);
 
     return result ? result : selection_append(resolved, &selector, error);
 }
@@ -15,13 +15,16 @@ static int resolve_bare(struct selection *resolved, const struct selector *selec
                         struct notes *notes, struct error *error)
 {
     size_t before = resolved->count;
+    bool is_path = selector->pattern[0] == '/';
 
-    if (selector->pattern[0] == '/')
-        return resolve_as(&disk_probe, resolved, *selector, notes, error);
-    for (size_t kind = 0; kind < PROBE_KINDS; kind++) {
-        int result = resolve_as(probe_kinds[kind], resolved, *selector, notes, error);
+    for (const struct kind *const *kind = kinds; *kind; kind++) {
+        const struct probe_kind *probe = (*kind)->probe;
+        int result;
 
-        if (result != -ENODEV && (result || !selector_is_glob(selector)))
+        if (!probe || (is_path && !probe->takes_paths))
+            continue;
+        result = resolve_as(*kind, resolved, *selector, notes, error);
+        if (is_path || (result != -ENODEV && (result || !selector_is_glob(selector))))
             return result;
     }
     if (resolved->count > before)
@@ -35,10 +38,10 @@ static int resolve_bare(struct selection *resolved, const struct selector *selec
 int resolve_selector(struct selection *resolved, const struct selector *selector,
                      struct notes *notes, struct error *error)
 {
-    if (selector->kind == KIND_ANY)
+    if (!selector->kind)
         return resolve_bare(resolved, selector, notes, error);
-    if (selector->kind >= PROBE_KINDS)
+    if (!selector->kind->probe)
         return fail(error, -EINVAL, "'%s' stations come from files: use 'opstat report FILE'",
-                    kind_name(selector->kind));
-    return resolve_as(probe_kinds[selector->kind], resolved, *selector, notes, error);
+                    selector->kind->name);
+    return resolve_as(selector->kind, resolved, *selector, notes, error);
 }

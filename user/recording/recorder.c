@@ -58,7 +58,7 @@ static const char *const statement_texts[STATEMENT_COUNT] = {
 /* What the file knows of the station at this place in the last observation. */
 struct listed_station {
     int64_t id, seen_ns;
-    enum station_kind kind;
+    const struct kind *kind;
     char name[STATION_NAME_SIZE];
     struct station_facts facts;
 };
@@ -174,7 +174,7 @@ static char *selection_text(const struct selection *selection)
     sqlite3_str *text = sqlite3_str_new(NULL);
 
     for (size_t i = 0; i < selection->count; i++)
-        sqlite3_str_appendf(text, "%s:%s\n", kind_name(selection->selectors[i].kind),
+        sqlite3_str_appendf(text, "%s:%s\n", selection->selectors[i].kind->name,
                             selection->selectors[i].pattern);
     return sqlite3_str_finish(text);
 }
@@ -227,8 +227,8 @@ static int list_station(struct recorder *recorder, struct listed_station *listed
 {
     sqlite3_stmt *statement = recorder->statements[ADD_STATION];
     const struct station_facts *facts = &station->facts;
-    const char *const texts[] = {kind_name(station->kind), station->name, facts->alias,
-                                 facts->discipline,        facts->model,  facts->members};
+    const char *const texts[] = {station->kind->name, station->name, facts->alias,
+                                 facts->discipline,   facts->model,  facts->members};
     const int64_t numbers[] = {facts->depth, facts->device_depth, facts->queues,
                                facts->link_bits_per_second, now_ns};
 

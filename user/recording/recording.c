@@ -12,7 +12,7 @@
 /* A row of the table of stations. */
 struct listing {
     int64_t id;
-    enum station_kind kind;
+    const struct kind *kind;
     char name[STATION_NAME_SIZE];
     struct station_facts facts;
     bool is_selected;
@@ -38,11 +38,11 @@ struct recording {
 static bool read_listing(sqlite3_stmt *select, struct listing *listing,
                          const struct selection *selection)
 {
-    int kind = kind_from_name(database_text(select, 1));
+    const struct kind *kind = kind_named(database_text(select, 1));
     struct station station = {0};
     struct station_facts *facts = &station.facts;
 
-    if (kind < 0)
+    if (!kind)
         return false;
     station_name(&station, kind, database_text(select, 2));
     copy_printable(facts->alias, sizeof(facts->alias), database_text(select, 3));
@@ -177,7 +177,7 @@ static int decode_interval(struct recording *recording, const struct interval_ro
     struct bit_reader bits = {.bytes = row->counts, .size = row->size};
     bit_column column = 0;
     uint128_t count = bits_get(&bits, &column), id = 0;
-    int result = bits.is_damaged || count > OBSERVATION_STATIONS_MAX * KIND_COUNT ? -EBADMSG : 0;
+    int result = bits.is_damaged || count > OBSERVATION_STATIONS_MAX * KINDS_MAX ? -EBADMSG : 0;
 
     observation_clear(observation);
     observation->start_ns = row->start_ns;

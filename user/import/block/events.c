@@ -4,8 +4,19 @@
 #include <stdlib.h>
 
 #include "base/text.h"
+#include "kinds/disk/kind.h"
 
 _Static_assert(sizeof(struct block_event) == sizeof(struct item), "events are sorted as items");
+
+static void count_operation(struct station *disk, const struct logged_job *job)
+{
+    uint128_t *totals = &disk->totals[DISK_TOTAL(job->operation, 0)];
+
+    totals[OPERATION_COMPLETIONS]++;
+    totals[OPERATION_BYTES] += job->bytes;
+    totals[OPERATION_RESIDENCE_NS] += job->completion_ns - job->arrival_ns;
+    disk->totals[DISK_FAILED] += job->outcome == JOB_FAILED;
+}
 
 static int add_device(struct block_events *events, struct block_origin origin, struct error *error)
 {
@@ -18,8 +29,9 @@ static int add_device(struct block_events *events, struct block_origin origin, s
     if (!devices)
         return fail_no_memory(error);
     events->devices = devices;
+    events->log->count_served = count_operation;
     snprintf(name, sizeof(name), "%u:%u", origin.major, origin.minor);
-    number = job_log_add_station(events->log, KIND_DISK, name, error);
+    number = job_log_add_station(events->log, &disk_kind, name, error);
     if (number < 0)
         return number;
     devices[number] = (struct traced_device){.major = origin.major, .minor = origin.minor};
@@ -100,7 +112,7 @@ void block_events_name(struct block_events *events, const char *name)
     if (events->log->station_count != 1 || !*name)
         return;
     copy_text(disk->facts.alias, sizeof(disk->facts.alias), disk->name);
-    station_name(disk, KIND_DISK, name);
+    station_name(disk, &disk_kind, name);
 }
 
 void block_events_free(struct block_events *events)

@@ -5,9 +5,10 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "base/timestamp.h"
 #include "import/csv/columns.h"
 #include "import/csv/notation.h"
-#include "base/timestamp.h"
+#include "kinds/queue/kind.h"
 
 #define TITLE_LINES_MAX 100
 #define DEFAULT_STATION "jobs"
@@ -129,7 +130,7 @@ static int settle_ends(const struct job_csv *csv, struct timestamp *times, struc
 
 static int add_station(struct job_csv *csv, const char *name, struct error *error)
 {
-    int number = job_log_add_station(csv->log, KIND_QUEUE, name, error);
+    int number = job_log_add_station(csv->log, &queue_kind, name, error);
 
     if (number < 0)
         return number;

@@ -1,6 +1,7 @@
 /* What CPUs add to the analysis: running apart from waiting, and waiting apart from throttling. */
 #include "analysis/metrics.h"
 #include "bpf/cpu/maps.h"
+#include "kinds/cpu/kind.h"
 
 /* Throttling is worth a remark from this share of the tasks' time. */
 #define THROTTLED_SHARE 0.05
@@ -21,11 +22,17 @@ static const struct metric metrics[] = {
      "The part of that waiting due to a cgroup's quota, counted as each wait ends"},
 };
 
+/* A throttled task is present while its CPU does no work, so this can be less than B. */
+static double serving_seconds(const struct figures *figures)
+{
+    return read_total_seconds(figures, CPU_RUNNING_NS);
+}
+
 /* A CPU is known to be one server, which works only while it runs a task. */
 static void adjust(struct figures *figures)
 {
     struct capacity *capacity = &figures->capacity;
-    double running = read_total_seconds(figures, CPU_RUNNING_NS);
+    double running = serving_seconds(figures);
 
     capacity->servers = 1;
     capacity->load = ratio(running, figures->seconds, REASON_NO_TIME);
@@ -49,9 +56,10 @@ static void remark(const struct figures *figures, struct notes *notes)
                   human_seconds(throttled).text, human_percent(figures->capacity.load).text);
 }
 
-const struct kind_analysis cpu_analysis = {
+const struct kind_figures cpu_figures = {
     .metrics = metrics,
     .metric_count = ARRAY_LENGTH(metrics),
     .adjust = adjust,
+    .serving_seconds = serving_seconds,
     .remark = remark,
 };

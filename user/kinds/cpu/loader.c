@@ -9,8 +9,9 @@
 
 #include "base/clock.h"
 #include "base/text.h"
-#include "cpu.skel.h"
 #include "bpf/cpu/maps.h"
+#include "cpu.skel.h"
+#include "kinds/cpu/kind.h"
 #include "probe/probe.h"
 
 #define DEFAULT_TASKS 32768
@@ -32,7 +33,7 @@ static void name_cpu(struct station *station, uint32_t cpu)
     char name[16];
 
     snprintf(name, sizeof(name), "%u", cpu);
-    station_name(station, KIND_CPU, name);
+    station_name(station, &cpu_kind, name);
 }
 
 static bool is_selected(const struct selection *selection, uint32_t cpu)
@@ -75,7 +76,7 @@ static int resolve(struct selector *selector, struct notes *notes, struct error 
     int count;
 
     (void)notes;
-    if (selector->kind != KIND_CPU)
+    if (selector->kind != &cpu_kind)
         return fail(error, -ENODEV, "'%s' is no CPU", selector->pattern);
     count = count_cpus(error);
     if (count < 0)
@@ -221,7 +222,6 @@ static int open_probe(struct probe **probe, const struct live_options *options, 
 }
 
 const struct probe_kind cpu_probe = {
-    .kind = KIND_CPU,
     .measures = "run queues",
     .tracepoints = (const char *const[]){"sched_switch", "sched_wakeup", "sched_wakeup_new",
                                          "sched_migrate_task", NULL},

@@ -1,6 +1,7 @@
 /* What disks add to the analysis: figures per operation, and the signs of a full or hung queue. */
 #include "analysis/metrics.h"
 #include "bpf/disk/maps.h"
+#include "kinds/disk/kind.h"
 
 /* Below this share of the time, a full queue is a passing burst. */
 #define EXHAUSTED_SHARE 0.1
@@ -83,7 +84,7 @@ static void remark(const struct figures *figures, struct notes *notes)
         notes_add(notes, "%.0f requests failed", failed);
 }
 
-const struct kind_analysis disk_analysis = {
+const struct kind_figures disk_figures = {
     .metrics = metrics,
     .metric_count = ARRAY_LENGTH(metrics),
     .remark = remark,

@@ -8,6 +8,7 @@
 
 #include "base/text.h"
 #include "disk.skel.h"
+#include "kinds/disk/kind.h"
 #include "kinds/disk/resolve.h"
 #include "kinds/disk/sysfs.h"
 #include "probe/probe.h"
@@ -373,11 +374,11 @@ static int open_probe(struct probe **opened, const struct live_options *options,
 }
 
 const struct probe_kind disk_probe = {
-    .kind = KIND_DISK,
     .measures = "request-based and stacked disks",
     .tracepoints = (const char *const[]){"block_rq_insert", "block_rq_issue", "block_rq_requeue",
                                          "block_rq_merge", "block_rq_complete", "block_bio_queue",
                                          "block_bio_complete", NULL},
+    .takes_paths = true,
     .resolve = disk_resolve,
     .open = open_probe,
     .prepare = prepare,

@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "base/text.h"
+#include "kinds/disk/kind.h"
 #include "kinds/disk/sysfs.h"
 
 /* `folder` is a disk's or a partition's in sysfs. */
@@ -33,7 +34,7 @@ static int resolve_folder(struct selector *selector, const char *folder, bool is
     if (is_partition || is_file_system || is_path)
         notes_add(notes, "%s is on disk:%s, and all of that disk is measured", selector->pattern,
                   name);
-    selector->kind = KIND_DISK;
+    selector->kind = &disk_kind;
     copy_text(selector->pattern, sizeof(selector->pattern), name);
     return 0;
 }
@@ -107,10 +108,10 @@ int disk_resolve(struct selector *selector, struct notes *notes, struct error *e
     if (matches < 0)
         return matches;
     if (matches > 0) {
-        selector->kind = KIND_DISK;
+        selector->kind = &disk_kind;
         return 0;
     }
-    if (selector->kind == KIND_DISK && selector_is_glob(selector)) {
+    if (selector->kind == &disk_kind && selector_is_glob(selector)) {
         notes_add(notes, "no disk matches '%s' yet", pattern);
         return 0;
     }

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "base/text.h"
+#include "kinds/disk/kind.h"
 
 /* Fields of /sys/block/NAME/stat. */
 enum {
@@ -113,7 +114,7 @@ const struct disk *disks_find(const struct disk_list *list, const union disk_key
 
 void disk_identify(const struct disk *disk, struct station *station)
 {
-    station_name(station, KIND_DISK, disk->name);
+    station_name(station, &disk_kind, disk->name);
     copy_printable(station->facts.alias, sizeof(station->facts.alias),
                    strcmp(disk->name, disk->key.name) == 0 ? "" : disk->key.name);
 }

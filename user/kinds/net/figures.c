@@ -1,6 +1,7 @@
 /* What network queues add to the analysis: bytes, drops, and the use of the link or its shaper. */
 #include "analysis/metrics.h"
 #include "bpf/net/maps.h"
+#include "kinds/net/kind.h"
 
 static double read_drops(const struct figures *figures, size_t unused)
 {
@@ -77,6 +78,12 @@ static void adjust(struct figures *figures)
     };
 }
 
+/* The queue shows only the link's backlog. Its work is the time that the bytes take on the wire. */
+static double serving_seconds(const struct figures *figures)
+{
+    return read_link_use(figures, NET_BYTES) * figures->seconds;
+}
+
 static void remark(const struct figures *figures, struct notes *notes)
 {
     double steered = read_total(figures, NET_STEERED);
@@ -87,10 +94,11 @@ static void remark(const struct figures *figures, struct notes *notes)
         notes_add(notes, "%.0f packets steered by RPS are not included", steered);
 }
 
-const struct kind_analysis net_analysis = {
+const struct kind_figures net_figures = {
     .metrics = metrics,
     .metric_count = ARRAY_LENGTH(metrics),
     .adjust = adjust,
+    .serving_seconds = serving_seconds,
     .remark = remark,
     .headline = (const char *const[]){"byte_rate", "link_utilization", "receive_rate", NULL},
 };

@@ -10,9 +10,10 @@
 
 #include "base/clock.h"
 #include "base/text.h"
-#include "net.skel.h"
 #include "bpf/net/maps.h"
+#include "kinds/net/kind.h"
 #include "kinds/net/links.h"
+#include "net.skel.h"
 #include "probe/probe.h"
 
 #define DEFAULT_PACKETS 16384
@@ -51,7 +52,7 @@ static void name_queue(struct station *station, uint64_t id, const char *interfa
         snprintf(name, sizeof(name), "%.*s/tx%u", IF_NAMESIZE, interface, QUEUE_NUMBER(id) - 1);
     else
         snprintf(name, sizeof(name), "%.*s", IF_NAMESIZE, interface);
-    station_name(station, KIND_NET, name);
+    station_name(station, &net_kind, name);
 }
 
 static bool is_selected(const struct selection *selection, uint64_t id, const char *interface)
@@ -89,7 +90,7 @@ static int resolve(struct selector *selector, struct notes *notes, struct error 
     int code;
 
     (void)notes;
-    if (selector->kind == KIND_NET && (!*selector->pattern || selector_is_glob(selector)))
+    if (selector->kind == &net_kind && (!*selector->pattern || selector_is_glob(selector)))
         return 0;
     code = links_connect(&socket, error);
     if (code)
@@ -100,7 +101,7 @@ static int resolve(struct selector *selector, struct notes *notes, struct error 
                     "this network namespace has no interface '%s': 'ip link' lists them",
                     selector->pattern);
     if (!code)
-        selector->kind = KIND_NET;
+        selector->kind = &net_kind;
     links_free(&links);
     mnl_socket_close(socket);
     return code;
@@ -455,7 +456,6 @@ static int open_probe(struct probe **probe, const struct live_options *options, 
 }
 
 const struct probe_kind net_probe = {
-    .kind = KIND_NET,
     .measures = "transmit queues and receive backlogs",
     .tracepoints = (const char *const[]){"net_dev_queue", "net_dev_start_xmit", "qdisc_enqueue",
                                          "qdisc_dequeue", "qdisc_reset", "kfree_skb", "netif_rx",

@@ -10,9 +10,22 @@
 
 #include "base/text.h"
 #include "core/selection.h"
+#include "kinds/procs/kind.h"
 
 /* Where a name is looked for. The second holds cgroup v2 on machines that also have v1. */
 static const char *const roots[] = {"", "/sys/fs/cgroup/unified/", "/sys/fs/cgroup/"};
+
+void name_cgroup(struct station *station, const char *path)
+{
+    size_t length = strlen(path), kept = STATION_NAME_SIZE - sizeof(NAME_ELLIPSIS);
+    char name[STATION_NAME_SIZE];
+
+    if (length >= STATION_NAME_SIZE) {
+        snprintf(name, sizeof(name), NAME_ELLIPSIS "%s", path + length - kept);
+        path = name;
+    }
+    station_name(station, &procs_kind, path);
+}
 
 /* Negative unless it is a cgroup's directory. */
 static int open_cgroup(const char *path)
@@ -36,7 +49,7 @@ static int add_one(struct cgroup_list *list, const char *path, const char *name,
     struct station named;
     int fd;
 
-    station_name_from_end(&named, KIND_PROCS, name);
+    name_cgroup(&named, name);
     if (strcmp(name, PROCS_OF_COMMAND) == 0)
         return 0;
     for (uint32_t i = 0; i < list->count; i++)

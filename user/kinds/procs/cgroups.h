@@ -5,6 +5,11 @@
 #include "core/station.h"
 #include "bpf/procs/maps.h"
 
+#define NAME_ELLIPSIS "..."
+
+/* A path's end is what tells it from others, so one that is too long starts with NAME_ELLIPSIS. */
+void name_cgroup(struct station *station, const char *path);
+
 /* Zeroed memory is an empty list. */
 struct cgroup_list {
     struct {

@@ -1,6 +1,8 @@
 /* What processes add to the analysis: their memory, and how long they run between page faults. */
 #include "analysis/metrics.h"
+#include "analysis/system.h"
 #include "bpf/procs/maps.h"
+#include "kinds/procs/kind.h"
 
 static double read_mean_memory(const struct figures *figures, size_t total)
 {
@@ -18,6 +20,16 @@ static double read_lifetime(const struct figures *figures, size_t total)
                  REASON_NO_MAJOR_FAULTS);
 }
 
+/* The processes present are the users, and one that ends is replaced without any thinking. */
+struct population procs_population(const struct figures *processes)
+{
+    return (struct population){
+        .users = processes->mean_queue,
+        .mean_memory_bytes = read_mean_memory(processes, PROCS_MEMORY),
+        .space_time = read_space_time(processes, PROCS_SPACE_TIME),
+    };
+}
+
 static const struct metric metrics[] = {
     {"mean_memory_bytes", UNIT_BYTES, false, read_mean_memory, PROCS_MEMORY,
      "M: mean resident memory of all the processes present"},
@@ -30,7 +42,7 @@ static const struct metric metrics[] = {
     {"lifetime", UNIT_SECONDS, false, read_lifetime, PROCS_CPU_NS, "CPU time per major fault"},
 };
 
-const struct kind_analysis procs_analysis = {
+const struct kind_figures procs_figures = {
     .metrics = metrics,
     .metric_count = ARRAY_LENGTH(metrics),
     .headline =

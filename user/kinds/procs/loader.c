@@ -3,8 +3,9 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "probe/probe.h"
 #include "kinds/procs/cgroups.h"
+#include "kinds/procs/kind.h"
+#include "probe/probe.h"
 #include "procs.skel.h"
 
 #define DEFAULT_PROCESSES 16384
@@ -23,7 +24,7 @@ static int resolve(struct selector *selector, struct notes *notes, struct error 
     int result;
 
     (void)notes;
-    if (selector->kind != KIND_PROCS)
+    if (selector->kind != &procs_kind)
         return -ENODEV;
     if (!*selector->pattern || strcmp(selector->pattern, PROCS_OF_COMMAND) == 0)
         return 0;
@@ -142,7 +143,7 @@ static enum row_fate describe(struct probe *probe, uint32_t row, const struct st
     uint64_t byte_ns_per_page_tick = (uint64_t)sysconf(_SC_PAGESIZE) << PROCS_TICK_SHIFT;
 
     (void)key;
-    station_name(station, KIND_PROCS,
+    station_name(station, &procs_kind,
                  row < list->count ? list->cgroups[row].name : PROCS_OF_COMMAND);
     station->flags |= STATION_NO_WAIT;
     station->totals[PROCS_MEMORY] *= byte_ns_per_page_tick;
@@ -151,7 +152,6 @@ static enum row_fate describe(struct probe *probe, uint32_t row, const struct st
 }
 
 const struct probe_kind procs_probe = {
-    .kind = KIND_PROCS,
     .measures = "the processes of a command or a cgroup",
     .tracepoints = (const char *const[]){"sched_process_fork", "sched_process_exit",
                                          "cgroup_attach_task", "rss_stat", NULL},

@@ -1,6 +1,8 @@
 /* What a server's port adds to the analysis: its users, and whether they fit the model. */
 #include "analysis/metrics.h"
+#include "analysis/system.h"
 #include "bpf/tcp/maps.h"
+#include "kinds/tcp/kind.h"
 
 /* Below this share of the requests, a misfit hardly moves the figures. */
 #define MISFIT_SHARE 0.05
@@ -21,6 +23,21 @@ static const struct metric metrics[] = {
     {"think_time", UNIT_SECONDS, false, read_think_time, TCP_THINK_NS,
      "Z: mean time from a response to the connection's next request"},
 };
+
+struct population tcp_population(const struct figures *port)
+{
+    double thinks = read_total(port, TCP_THINKS), think_time = read_think_time(port, TCP_THINK_NS);
+
+    return (struct population){
+        .users = read_users(port, TCP_CONNECTION_NS),
+        .thinks = thinks,
+        .think_time = think_time,
+        /* Where most connections carry one request, the open ones are no population of users. */
+        .cycle_think_time = thinks * 2 >= port->completions && thinks ? think_time : 0,
+        .mean_memory_bytes = undefined(REASON_NOT_OBSERVABLE),
+        .space_time = undefined(REASON_NOT_OBSERVABLE),
+    };
+}
 
 static const struct misfit {
     size_t total;
@@ -61,7 +78,7 @@ static void remark(const struct figures *figures, struct notes *notes)
                   figures->n_end);
 }
 
-const struct kind_analysis tcp_analysis = {
+const struct kind_figures tcp_figures = {
     .metrics = metrics,
     .metric_count = ARRAY_LENGTH(metrics),
     .remark = remark,

@@ -5,9 +5,10 @@
 #include <sys/stat.h>
 
 #include "base/clock.h"
+#include "bpf/tcp/maps.h"
+#include "kinds/tcp/kind.h"
 #include "probe/probe.h"
 #include "tcp.skel.h"
-#include "bpf/tcp/maps.h"
 
 #define DEFAULT_CONNECTIONS 65536
 #define PORT_MAX 65535
@@ -39,7 +40,7 @@ static uint16_t port_of(const struct selector *selector)
 static int resolve(struct selector *selector, struct notes *notes, struct error *error)
 {
     (void)notes;
-    if (selector->kind != KIND_TCP)
+    if (selector->kind != &tcp_kind)
         return -ENODEV;
     if (!port_of(selector))
         return fail(error, -EINVAL,
@@ -155,7 +156,7 @@ static enum row_fate describe(struct probe *probe, uint32_t row, const struct st
         return ROW_HIDDEN;
     }
     snprintf(name, sizeof(name), "%u", tcp->ports[row / 2]);
-    station_name(station, KIND_TCP, name);
+    station_name(station, &tcp_kind, name);
     station->flags |= STATION_NO_WAIT | (tcp->connection_losses ? STATION_APPROXIMATE : 0);
     station->totals[TCP_CONNECTION_NS] = tcp->connection_ns;
     station->totals[TOTAL_LOST_EVENTS] += tcp->connection_losses;
@@ -163,9 +164,9 @@ static enum row_fate describe(struct probe *probe, uint32_t row, const struct st
 }
 
 const struct probe_kind tcp_probe = {
-    .kind = KIND_TCP,
     .measures = "a server's requests and connections",
     .tracepoints = (const char *const[]){"tcp_probe", "net_dev_queue", "inet_sock_set_state", NULL},
+    .trial_name = "1", /* Any port will do: the probe only watches. */
     .resolve = resolve,
     .open = open_tcp,
     .prepare = prepare,

@@ -1,56 +1,48 @@
 /* One row per station per observation, with the same columns whatever the kinds. */
 #include <stdlib.h>
-#include <string.h>
 
-#include "analysis/metrics.h"
+#include "view/csv/columns.h"
 #include "view/view.h"
 #include "view/writing.h"
-
-#define COLUMNS_MAX 256
-
-/* The metric that fills it for each kind of station, or NULL. */
-struct column {
-    const char *name;
-    const struct metric *metrics[KIND_COUNT];
-};
 
 struct csv_view {
     struct view view;
     FILE *out;
     bool wrote_header, has_system;
-    size_t column_count;
-    struct column columns[COLUMNS_MAX];
+    struct csv_columns columns;
 };
 
-static void add_column(struct csv_view *view, enum station_kind kind, const struct metric *metric)
+static void write_names(const struct csv_view *view, size_t first, size_t end)
 {
-    size_t at = 0;
-
-    while (at < view->column_count && strcmp(view->columns[at].name, metric->name) != 0)
-        at++;
-    if (at == COLUMNS_MAX)
-        return;
-    view->column_count += at == view->column_count;
-    view->columns[at].name = metric->name;
-    view->columns[at].metrics[kind] = metric;
+    for (size_t i = first; i < end; i++)
+        fprintf(view->out, ",%s", view->columns.list[i].name);
 }
 
 static void write_header(const struct csv_view *view)
 {
     fputs("start,seconds,kind,name,approximate", view->out);
-    for (size_t i = 0; i < view->column_count; i++) {
-        fputc(',', view->out);
-        for (const char *letter = view->columns[i].name; *letter; letter++)
-            fputc(*letter == '.' ? '_' : *letter, view->out);
-    }
+    write_names(view, 0, view->columns.before_system);
     if (view->has_system)
         fputs(",visits,demand,residence_time,system_completions,system_throughput,"
               "system_response_time,system_max_throughput,system_bottleneck",
               view->out);
+    write_names(view, view->columns.before_system, view->columns.count);
     fputc('\n', view->out);
 }
 
-/* Each CPU's row carries the figures of the pool that it is in. */
+static void write_metrics(const struct csv_view *view, const struct figures *figures, size_t first,
+                          size_t end)
+{
+    size_t kind = kind_index(figures->station->kind);
+
+    for (size_t i = first; i < end; i++) {
+        const struct metric *metric = view->columns.list[i].metrics[kind];
+
+        write_csv_cell(view->out, metric ? metric_value(metric, figures) : NAN);
+    }
+}
+
+/* Each member's row carries the figures of the pool that it is in. */
 static const struct resource *resource_of(const struct system_figures *system,
                                           const struct figures *figures)
 {
@@ -58,7 +50,7 @@ static const struct resource *resource_of(const struct system_figures *system,
         const struct resource *resource = &system->resources[i];
 
         if (resource->station ? resource->station == figures
-                              : strcmp(resource->name.text, kind_name(figures->station->kind)) == 0)
+                              : resource->kind == figures->station->kind)
             return resource;
     }
     return NULL;
@@ -90,16 +82,13 @@ static void write_row(const struct csv_view *view, const struct analysis *analys
     if (observation->has_wall_clock)
         fputs(iso_time(observation->start_ns).text, out);
     write_csv_cell(out, seconds_of(observation->duration_ns));
-    fprintf(out, ",%s,", kind_name(station->kind));
+    fprintf(out, ",%s,", station->kind->name);
     write_csv_text(out, station->name);
     fputs(station->flags & STATION_APPROXIMATE ? ",true" : ",false", out);
-    for (size_t i = 0; i < view->column_count; i++) {
-        const struct metric *metric = view->columns[i].metrics[station->kind];
-
-        write_csv_cell(out, metric ? metric_value(metric, figures) : NAN);
-    }
+    write_metrics(view, figures, 0, view->columns.before_system);
     if (view->has_system && analysis->system)
         write_system(out, analysis->system, figures);
+    write_metrics(view, figures, view->columns.before_system, view->columns.count);
     fputc('\n', out);
 }
 
@@ -119,20 +108,20 @@ static int show(struct view *base, const struct analysis *interval)
 
 static void close_view(struct view *view)
 {
+    free(((struct csv_view *)view)->columns.list);
     free(view);
 }
 
 struct view *csv_view_new(const struct view_options *options)
 {
     struct csv_view *view = calloc(1, sizeof(*view));
-    const struct metric *metric;
 
     if (!view)
         return NULL;
     view->view = (struct view){.show = show, .close = close_view};
     view->out = options->out;
-    for (int kind = 0; kind < KIND_COUNT; kind++)
-        for (size_t i = 0; (metric = metric_at(kind, i)); i++)
-            add_column(view, kind, metric);
-    return &view->view;
+    if (csv_columns_find(&view->columns) == 0)
+        return &view->view;
+    close_view(&view->view);
+    return NULL;
 }

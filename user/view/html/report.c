@@ -134,7 +134,7 @@ static void write_facts(FILE *out, const struct figures *figures)
     static const char *const always[] = {"completions",   "throughput", "utilization", "mean_queue",
                                          "response_time", "servers",    "capacity"};
     static const char *const unless_zero[] = {"left_unserved", "rejected", "lost_events"};
-    const char *const *headline = kind_analysis(figures->station->kind)->headline;
+    const char *const *headline = kind_figures(figures->station->kind)->headline;
 
     fputs("<dl class=facts>", out);
     for (size_t i = 0; i < ARRAY_LENGTH(always); i++)

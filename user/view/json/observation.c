@@ -124,9 +124,8 @@ static int add_words(json_t *object, const struct figures *figures, bool explain
 static json_t *station_to_json(const struct figures *figures, bool explain)
 {
     const struct station *station = figures->station;
-    json_t *object =
-        json_pack("{ss ss sb}", "kind", kind_name(station->kind), "name", station->name,
-                  "approximate", (station->flags & STATION_APPROXIMATE) != 0);
+    json_t *object = json_pack("{ss ss sb}", "kind", station->kind->name, "name", station->name,
+                               "approximate", (station->flags & STATION_APPROXIMATE) != 0);
 
     if (object && (add_metrics(object, figures) || add_levels(object, figures) ||
                    add_words(object, figures, explain))) {

@@ -59,7 +59,7 @@ static void write_sample(struct family *family, const char *suffix, const struct
         return;
     write_name(family, suffix);
     if (station) {
-        fprintf(family->out, "{kind=\"%s\",name=\"", kind_name(station->kind));
+        fprintf(family->out, "{kind=\"%s\",name=\"", station->kind->name);
         write_escaped(family->out, station->name, "\\\n\"");
         if (bound)
             fprintf(family->out, "\",le=\"%s", bound);
@@ -71,23 +71,23 @@ static void write_sample(struct family *family, const char *suffix, const struct
 /* Writes the metric that has `name` in the table, for every kind of station that has it. */
 static void write_metric(struct family *family, const struct analysis *run, const char *name)
 {
-    const struct metric *of_kind[KIND_COUNT];
+    const struct metric *of_kind[KINDS_MAX] = {0};
 
-    for (int kind = 0; kind < KIND_COUNT; kind++)
-        of_kind[kind] = metric_find(kind, name);
+    for (size_t i = 0; kinds[i]; i++)
+        of_kind[i] = metric_find(kinds[i], name);
     for (size_t i = 0; i < run->station_count; i++) {
         const struct figures *figures = &run->stations[i];
-        const struct metric *metric = of_kind[figures->station->kind];
+        const struct metric *metric = of_kind[kind_index(figures->station->kind)];
 
         if (metric)
             write_sample(family, "", figures->station, NULL, metric_value(metric, figures));
     }
 }
 
-static bool earlier_kind_has(int kind, const char *name)
+static bool earlier_kind_has(const struct kind *kind, const char *name)
 {
-    while (kind--)
-        if (metric_find(kind, name))
+    for (const struct kind *const *earlier = kinds; *earlier != kind; earlier++)
+        if (metric_find(*earlier, name))
             return true;
     return false;
 }
@@ -105,11 +105,11 @@ static void write_counter(FILE *out, const struct analysis *run, const struct me
 
 static void write_counters(FILE *out, const struct analysis *run)
 {
-    for (int kind = 0; kind < KIND_COUNT; kind++) {
+    for (const struct kind *const *kind = kinds; *kind; kind++) {
         const struct metric *metric;
 
-        for (size_t i = 0; (metric = metric_at(kind, i)); i++)
-            if (metric->additive && !earlier_kind_has(kind, metric->name))
+        for (size_t i = 0; (metric = metric_at(*kind, i)); i++)
+            if (metric->additive && !earlier_kind_has(*kind, metric->name))
                 write_counter(out, run, metric);
     }
 }

@@ -139,14 +139,14 @@ static void write_little_row(FILE *out, const char *name, struct little_check ch
 static void write_little(const struct view_options *options, const struct figures *figures)
 {
     const struct station *station = figures->station;
+    const char *in_service = station->kind->wording.in_service;
     double untimed = figures->completions - figures->timed_jobs;
     FILE *out = options->out;
 
     write_heading(options,
                   "  Little's law             Q        X      Q/X   timestamps  difference");
     write_little_row(out, "with its queue", little_with_queue(figures));
-    write_little_row(out, station->kind == KIND_DISK ? "device alone" : "in service",
-                     little_in_service(figures));
+    write_little_row(out, in_service ? in_service : "in service", little_in_service(figures));
     if (station->n_start || station->n_end || untimed > 0)
         fprintf(out,
                 "  They differ by the jobs astride the ends (%.0f and %.0f) and those that left "
@@ -157,7 +157,7 @@ static void write_little(const struct view_options *options, const struct figure
 /* What its kind adds, two to a line. */
 static void write_own_metrics(FILE *out, const struct figures *figures)
 {
-    const struct kind_analysis *kind = kind_analysis(figures->station->kind);
+    const struct kind_figures *kind = kind_figures(figures->station->kind);
     size_t written = 0;
 
     for (size_t i = 0; i < kind->metric_count; i++) {

@@ -11,9 +11,12 @@
 #include "view/writing.h"
 
 #define NAME_WIDTH 14
-/* With more CPUs than this, the table has their sum and only the busiest. */
-#define CPUS_IN_FULL 8
-#define BUSIEST_CPUS 4
+/*
+ * A pool with more members than this gets one row for them all and rows for only the busiest, so
+ * that an interval fits a screen on a large machine. tests/unit/test_table.c holds both numbers.
+ */
+#define MEMBERS_IN_FULL 8
+#define BUSIEST_MEMBERS 4
 /* From this utilization on, a reader wants to know how much room is left. */
 #define LOOKS_BUSY 0.5
 
@@ -103,7 +106,7 @@ static void write_row(FILE *out, const char *name, const struct figures *figures
     write_row_name(out, name, NAME_WIDTH);
     for (const struct column *column = columns; column < columns + ARRAY_LENGTH(columns);
          column++) {
-        const struct metric *metric = metric_find(KIND_QUEUE, column->metric);
+        const struct metric *metric = metric_find(NULL, column->metric);
         double value = metric_value(metric, figures);
         struct human cell =
             column->format ? column->format(value) : human_value(metric->unit, value);
@@ -131,7 +134,7 @@ static void add_detail(struct line *line, const struct figures *figures, const c
 static void write_details(const struct view_options *options, const struct figures *figures)
 {
     const struct capacity *capacity = &figures->capacity;
-    const char *const *headline = kind_analysis(figures->station->kind)->headline;
+    const char *const *headline = kind_figures(figures->station->kind)->headline;
     struct line line = {0};
 
     for (; headline && *headline; headline++)
@@ -161,67 +164,82 @@ static void write_remarks(const struct view_options *options, const struct figur
     write_line(options, STYLE_WARNING, 0, &line);
 }
 
-/* The CPUs lie side by side in an analysis. */
-struct cpus {
+/* The stations of one kind, which lie side by side in an analysis. */
+struct group {
     const struct figures *first;
     size_t count;
 };
 
-static struct cpus find_cpus(const struct analysis *analysis)
-{
-    struct cpus cpus = {0};
+/* By kind_index(). Only a pool that is too large to show in full has an entry. */
+struct large_pools {
+    struct group of_kind[KINDS_MAX];
+};
 
-    for (size_t i = analysis->station_count; i-- > 0;) {
-        if (analysis->stations[i].station->kind == KIND_CPU) {
-            cpus.first = &analysis->stations[i];
-            cpus.count++;
-        }
+static struct large_pools find_large_pools(const struct analysis *analysis)
+{
+    const struct figures *stations = analysis->stations;
+    struct large_pools pools = {0};
+
+    for (size_t first = 0, end = 0; first < analysis->station_count; first = end) {
+        const struct kind *kind = stations[first].station->kind;
+
+        while (end < analysis->station_count && stations[end].station->kind == kind)
+            end++;
+        if (kind->role == ROLE_POOL_MEMBER && end - first > MEMBERS_IN_FULL)
+            pools.of_kind[kind_index(kind)] = (struct group){&stations[first], end - first};
     }
-    return cpus;
+    return pools;
 }
 
-static bool is_among_busiest(const struct cpus *cpus, const struct figures *cpu)
+static const struct group *pool_of(const struct large_pools *pools, const struct figures *figures)
+{
+    return &pools->of_kind[kind_index(figures->station->kind)];
+}
+
+static bool is_among_busiest(const struct group *pool, const struct figures *member)
 {
     size_t busier = 0;
 
-    for (const struct figures *other = cpus->first; other < cpus->first + cpus->count; other++)
-        busier += other->mean_queue > cpu->mean_queue ||
-                  (other->mean_queue == cpu->mean_queue && other < cpu);
-    return busier < BUSIEST_CPUS;
+    for (size_t i = 0; i < pool->count; i++) {
+        const struct figures *other = &pool->first[i];
+
+        busier += other->mean_queue > member->mean_queue ||
+                  (other->mean_queue == member->mean_queue && other < member);
+    }
+    return busier < BUSIEST_MEMBERS;
 }
 
-static bool is_shown(const struct view_options *options, const struct cpus *cpus,
+static bool is_shown(const struct view_options *options, const struct large_pools *pools,
                      const struct figures *figures)
 {
-    if (selection_names(options->selection, figures->station))
-        return true;
-    if (station_is_idle(figures->station))
-        return false;
-    return figures->station->kind != KIND_CPU || cpus->count <= CPUS_IN_FULL ||
-           is_among_busiest(cpus, figures);
+    return selection_names(options->selection, figures->station) ||
+           (!station_is_idle(figures->station) &&
+            is_among_busiest(pool_of(pools, figures), figures));
 }
 
-static void write_cpu_summary(FILE *out, const struct cpus *cpus)
+static void write_pool_row(FILE *out, const struct group *pool)
 {
-    struct figures pool;
-    char name[32];
+    struct figures together;
+    char name[64];
 
-    pool_figures(cpus->first, cpus->count, &pool);
-    snprintf(name, sizeof(name), "all %zu CPUs", cpus->count);
-    write_row(out, name, &pool);
+    pool_figures(pool->first, pool->count, &together);
+    snprintf(name, sizeof(name), "all %zu %s", pool->count,
+             pool->first->station->kind->wording.plural);
+    write_row(out, name, &together);
 }
 
 static void write_rows(const struct view_options *options, const struct analysis *analysis,
-                       const struct cpus *cpus)
+                       const struct large_pools *pools)
 {
     size_t shown = 0;
 
     for (size_t i = 0; i < analysis->station_count; i++) {
         const struct figures *figures = &analysis->stations[i];
+        const struct group *pool = pool_of(pools, figures);
 
-        if (figures == cpus->first && cpus->count > CPUS_IN_FULL)
-            write_cpu_summary(options->out, cpus);
-        if (!is_shown(options, cpus, figures))
+        if (pool->count && figures == pool->first)
+            write_pool_row(options->out, pool);
+        if (!is_shown(options, pools, figures))
             continue;
         write_row(options->out, station_label(figures->station).text, figures);
         write_details(options, figures);
@@ -235,13 +253,13 @@ void table_write(const struct view_options *options, const struct analysis *anal
                  const char *title)
 {
     const struct figures *stations = analysis->stations;
-    struct cpus cpus = find_cpus(analysis);
+    struct large_pools pools = find_large_pools(analysis);
     uint64_t homeless = analysis->observation->lost_events;
 
     write_heading(options, analysis->observation, title);
-    write_rows(options, analysis, &cpus);
+    write_rows(options, analysis, &pools);
     for (size_t i = 0; i < analysis->station_count; i++)
-        if (is_shown(options, &cpus, &stations[i]) ||
+        if (is_shown(options, &pools, &stations[i]) ||
             stations[i].station->totals[TOTAL_LOST_EVENTS])
             write_remarks(options, &stations[i]);
     if (homeless)
@@ -250,7 +268,7 @@ void table_write(const struct view_options *options, const struct analysis *anal
                 "stations, raise --max-stations\n",
                 (unsigned long long)homeless);
     for (size_t i = 0; options->explain && i < analysis->station_count; i++)
-        if (is_shown(options, &cpus, &stations[i]))
+        if (is_shown(options, &pools, &stations[i]))
             explain_write(options, &stations[i]);
     if (analysis->system) {
         fputc('\n', options->out);

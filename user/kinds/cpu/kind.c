@@ -1,0 +1,63 @@
+/* The descriptor of CPUs, and the advice that fits only them. */
+#include "kinds/cpu/kind.h"
+
+#include <stdio.h>
+
+#include "analysis/metrics.h"
+#include "analysis/system.h"
+#include "bpf/cpu/maps.h"
+
+static const struct stored_name totals[] = {
+    {"running_ns", CPU_RUNNING_NS},
+    {"throttled_ns", CPU_THROTTLED_NS},
+    {0},
+};
+
+static struct phrase remedy(const struct resource *limit, const char *job)
+{
+    struct phrase phrase;
+
+    snprintf(phrase.text, sizeof(phrase.text), "cut the %s of CPU time per %s or add CPUs",
+             human_seconds(limit->demand).text, job);
+    return phrase;
+}
+
+/* A CPU that has tasks but does not run them is held by a quota. Otherwise one thread is the limit.
+ */
+static void advise_on_member(const struct system_figures *system, const struct resource *pool,
+                             const char *job, struct notes *notes)
+{
+    const struct figures *cpu = pool->busiest_member;
+    double running = read_total_seconds(cpu, CPU_RUNNING_NS) / cpu->seconds;
+
+    if (running < SATURATED_UTILIZATION * cpu->utilization)
+        notes_add(notes,
+                  "%s had runnable tasks %s of the time but ran them only %s: a CPU quota is the "
+                  "limit, so raise it or cut the %s of CPU time per %s.",
+                  station_label(cpu->station).text, human_percent(cpu->utilization).text,
+                  human_percent(running).text, human_seconds(pool->demand).text, job);
+    else
+        notes_add(notes,
+                  "%s is %s busy while the %.0f CPUs average %s: spread the work over more threads "
+                  "or processes, for up to %s %ss a second.",
+                  station_label(cpu->station).text, human_percent(cpu->utilization).text,
+                  pool->servers, human_percent(pool->utilization).text,
+                  human_number(system->max_throughput).text, job);
+}
+
+const struct kind cpu_kind = {
+    .name = "cpu",
+    .role = ROLE_POOL_MEMBER,
+    .probe = &cpu_probe,
+    .is_default = true,
+    .figures = &cpu_figures,
+    .totals = totals,
+    .wording =
+        {
+            .plural = "CPUs",
+            .usage = "cpu, cpu:N",
+            .help = "run queues",
+            .remedy = remedy,
+            .advise_on_member = advise_on_member,
+        },
+};

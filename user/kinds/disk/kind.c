@@ -1,0 +1,48 @@
+/* The descriptor of disks. */
+#include "kinds/disk/kind.h"
+
+#include "analysis/system.h"
+#include "bpf/disk/maps.h"
+
+/* clang-format off */
+#define OPERATION_NAMES(name, operation)                                                           \
+    {name "_completions", DISK_TOTAL(operation, OPERATION_COMPLETIONS)},                           \
+    {name "_bytes", DISK_TOTAL(operation, OPERATION_BYTES)},                                       \
+    {name "_residence_ns", DISK_TOTAL(operation, OPERATION_RESIDENCE_NS)},                         \
+    {name "_untimed", DISK_TOTAL(operation, OPERATION_UNTIMED)}
+/* clang-format on */
+
+static const struct stored_name totals[] = {
+    OPERATION_NAMES("read", DISK_READ),
+    OPERATION_NAMES("write", DISK_WRITE),
+    OPERATION_NAMES("discard", DISK_DISCARD),
+    OPERATION_NAMES("flush", DISK_FLUSH),
+    OPERATION_NAMES("other", DISK_OTHER),
+    {"empty_writes", DISK_EMPTY_WRITES},
+    {"failed", DISK_FAILED},
+    {"requeues", DISK_REQUEUES},
+    {0},
+};
+
+static struct phrase remedy(const struct resource *limit, const char *job)
+{
+    return remedy_by_visits(limit, "I/Os", job);
+}
+
+const struct kind disk_kind = {
+    .name = "disk",
+    .role = ROLE_DEVICE,
+    .wait_meaning = WAIT_IS_FOR_DISPATCH,
+    .probe = &disk_probe,
+    .is_default = true,
+    .figures = &disk_figures,
+    .totals = totals,
+    .wording =
+        {
+            .plural = "disks",
+            .usage = "disk, disk:NAME",
+            .help = "block devices; also sda, /dev/sda, a partition or a mount point",
+            .in_service = "device alone",
+            .remedy = remedy,
+        },
+};

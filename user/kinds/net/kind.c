@@ -1,0 +1,57 @@
+/* The descriptor of network queues. */
+#include "kinds/net/kind.h"
+
+#include <fnmatch.h>
+#include <stdio.h>
+
+#include "bpf/net/maps.h"
+#include "core/selection.h"
+
+static const struct stored_name totals[] = {
+    {"packets", NET_PACKETS},
+    {"bytes", NET_BYTES},
+    {"unqueued", NET_UNQUEUED},
+    {"received_packets", NET_RECEIVED_PACKETS},
+    {"received_bytes", NET_RECEIVED_BYTES},
+    {"steered", NET_STEERED},
+    {0},
+};
+
+static const struct stored_name flags[] = {
+    {"is_backlog", NET_IS_BACKLOG},
+    {"is_later_queue", NET_IS_LATER_QUEUE},
+    {0},
+};
+
+static struct phrase remedy(const struct resource *limit, const char *job)
+{
+    struct phrase phrase;
+
+    (void)limit;
+    snprintf(phrase.text, sizeof(phrase.text), "send fewer bytes per %s or use a faster link", job);
+    return phrase;
+}
+
+/* "eth0" also means its queues, such as "eth0/tx1". */
+static bool answers_to(const struct station *station, const struct selector *selector)
+{
+    return fnmatch(selector->pattern, station->name, FNM_LEADING_DIR) == 0;
+}
+
+const struct kind net_kind = {
+    .name = "net",
+    .role = ROLE_LINK,
+    .probe = &net_probe,
+    .is_default = true,
+    .figures = &net_figures,
+    .totals = totals,
+    .flags = flags,
+    .wording =
+        {
+            .plural = "links",
+            .usage = "net, net:NAME",
+            .help = "transmit queues and receive backlogs",
+            .remedy = remedy,
+        },
+    .answers_to = answers_to,
+};
