@@ -26,6 +26,7 @@ struct sched_entity {
 struct task_struct {
     struct thread_info thread_info;
     unsigned int cpu; /* Before 5.16. */
+    /* One byte each from 7.2. Read them as bit fields, which takes the width from the kernel. */
     int on_cpu;
     int on_rq;
     struct sched_entity se;
@@ -49,13 +50,18 @@ SCHED_ACCESSOR bool task_is_runnable(const struct task_struct *task)
 {
     if (bpf_core_field_exists(task->se.sched_delayed) && task->se.sched_delayed)
         return false;
-    return task->on_rq != 0;
+    return BPF_CORE_READ_BITFIELD(task, on_rq) != 0;
+}
+
+SCHED_ACCESSOR bool task_is_running(const struct task_struct *task)
+{
+    return BPF_CORE_READ_BITFIELD(task, on_cpu) != 0;
 }
 
 /* The same for a bare address, whose task may have been freed. A running task also counts. */
 SCHED_ACCESSOR bool task_may_be_on(const struct task_struct *task, __u32 cpu)
 {
-    int on_rq = BPF_CORE_READ(task, on_rq);
+    int on_rq = BPF_CORE_READ_BITFIELD_PROBED(task, on_rq);
     bool is_delayed =
         bpf_core_field_exists(task->se.sched_delayed) && BPF_CORE_READ(task, se.sched_delayed);
     __u32 its_cpu = bpf_core_field_exists(task->thread_info.cpu)
@@ -63,8 +69,8 @@ SCHED_ACCESSOR bool task_may_be_on(const struct task_struct *task, __u32 cpu)
                         : BPF_CORE_READ(task, cpu);
 
     /* 2 is a task between two queues. on_cpu goes last, as it outlasts on_rq past the switch. */
-    return on_rq == 2 ||
-           (its_cpu == cpu && ((on_rq == 1 && !is_delayed) || BPF_CORE_READ(task, on_cpu) == 1));
+    return on_rq == 2 || (its_cpu == cpu && ((on_rq == 1 && !is_delayed) ||
+                                             BPF_CORE_READ_BITFIELD_PROBED(task, on_cpu) == 1));
 }
 
 SCHED_ACCESSOR __u64 task_throttled_ns(const struct task_struct *task)

@@ -307,10 +307,10 @@ int adopt(struct bpf_iter__task *context)
         return 0;
     visit.now = bpf_ktime_get_ns();
     /* Only if no switch has touched the stopwatch yet. */
-    if (task->on_cpu)
+    if (task_is_running(task))
         __sync_val_compare_and_swap(&visit.cpu->stopwatch, 0, stopwatch_toggled(0, visit.now));
     if (!slot_find(&ref, address_of(task)))
-        arrive(&ref, &visit, task->on_cpu ? FOUND_RUNNING : FOUND_WAITING);
+        arrive(&ref, &visit, task_is_running(task) ? FOUND_RUNNING : FOUND_WAITING);
     return 0;
 }
 
