@@ -1,12 +1,13 @@
 #include "base/timestamp.h"
 
+#include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 #include <time.h>
 
-#include "base/units.h"
-
 #define SIGNIFICANT_DIGITS 24
+#define TYPED_SIZE 128
 
 static bool is_digit(char c)
 {
@@ -221,4 +222,97 @@ int timestamp_parse(const char *text, int64_t unit_ns, struct timestamp *time)
         return parse_decimal(text, unit_ns, time);
     time->form = TIME_OF_DAY;
     return take_time_of_day(&text, true, time) && !*text ? 0 : -EINVAL;
+}
+
+static int parse_time_of_day_in_zone(const char *at, struct timestamp *time)
+{
+    int seconds_east;
+
+    if (!take_time_of_day(&at, true, time) || !parse_zone(at, &seconds_east))
+        return -EINVAL;
+    time->ns -= seconds_east * NS_PER_SECOND;
+    time->form = TIME_OF_DAY_IN_ZONE;
+    return 0;
+}
+
+int timestamp_parse_typed(const char *text, struct timestamp *time)
+{
+    size_t length = strlen(text);
+    char bare[TYPED_SIZE];
+    int result;
+
+    if (length && length < sizeof(bare) && text[length - 1] == ',') {
+        *(char *)mempcpy(bare, text, length - 1) = '\0';
+        text = bare;
+    }
+    result = timestamp_parse(text, NS_PER_SECOND, time);
+    return result == -EINVAL ? parse_time_of_day_in_zone(text, time) : result;
+}
+
+int64_t time_floor(int64_t ns, int64_t grain_ns)
+{
+    return ns - (ns % grain_ns + grain_ns) % grain_ns;
+}
+
+struct zone local_zone(int64_t ns)
+{
+    time_t seconds = time_floor(ns, NS_PER_SECOND) / NS_PER_SECOND;
+    struct zone zone = {0, "Z"};
+    struct tm parts;
+    int minutes;
+
+    /* Unlike localtime(), localtime_r() need not look at TZ by itself. */
+    tzset();
+    if (!localtime_r(&seconds, &parts) || !parts.tm_gmtoff || parts.tm_gmtoff % 60 ||
+        labs(parts.tm_gmtoff) >= 86400)
+        return zone;
+    zone.seconds_east = (int)parts.tm_gmtoff;
+    minutes = abs(zone.seconds_east) / 60;
+    snprintf(zone.suffix, sizeof(zone.suffix), "%c%02d:%02d", zone.seconds_east < 0 ? '-' : '+',
+             minutes / 60 % 24, minutes % 60);
+    return zone;
+}
+
+/* ".250", ".250001" or ".250000001": the shortest that is exact and has `fewest` digits or more. */
+static struct human fraction_text(int64_t ns, int fewest)
+{
+    struct human fraction;
+    int digits = 9;
+
+    for (; digits > fewest && ns % 1000 == 0; digits -= 3)
+        ns /= 1000;
+    snprintf(fraction.text, sizeof(fraction.text), ".%0*d", digits, (int)ns);
+    fraction.text[digits ? digits + 1 : 0] = '\0';
+    return fraction;
+}
+
+static struct human own_clock_text(int64_t ns)
+{
+    struct human human;
+
+    snprintf(human.text, sizeof(human.text), "%s%lld%.10ss", ns < 0 ? "-" : "",
+             llabs(ns / NS_PER_SECOND), fraction_text(llabs(ns % NS_PER_SECOND), 6).text);
+    return human;
+}
+
+static struct human wall_clock_text(int64_t ns)
+{
+    int64_t whole_ns = time_floor(ns, NS_PER_SECOND);
+    struct zone zone = local_zone(ns);
+    time_t seconds = whole_ns / NS_PER_SECOND + zone.seconds_east;
+    struct human human = {"-"};
+    struct tm parts;
+    size_t length;
+
+    if (!gmtime_r(&seconds, &parts))
+        return human;
+    length = strftime(human.text, sizeof(human.text), "%FT%T", &parts);
+    snprintf(human.text + length, sizeof(human.text) - length, "%.10s%.6s",
+             fraction_text(ns - whole_ns, 0).text, zone.suffix);
+    return human;
+}
+
+struct human timestamp_text(int64_t ns, bool has_wall_clock)
+{
+    return has_wall_clock ? wall_clock_text(ns) : own_clock_text(ns);
 }

@@ -22,7 +22,7 @@ static int set_decimal(void *field, const char *text, struct error *error)
 
 const struct option_spec source_option_specs[] = {
     {"from", "TIME", set_text, offsetof(struct source_options, from),
-     "start here: 09:30, an ISO 8601 date, +10m or -10m"},
+     "start here: a time as printed, 09:30 (UTC), +10m or -10m"},
     {"to", "TIME", set_text, offsetof(struct source_options, to), "end here"},
     {"columns", "NAMES", set_text, offsetof(struct source_options, columns),
      "a CSV's columns, such as completion_us,-,latency_us"},

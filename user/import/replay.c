@@ -186,8 +186,6 @@ static int choose_range(struct replay *replay, struct error *error)
 
     if (result)
         return result;
-    range->from_ns = range->from_ns > log->span.from_ns ? range->from_ns : log->span.from_ns;
-    range->to_ns = range->to_ns < log->span.to_ns ? range->to_ns : log->span.to_ns;
     if (options.pieces == SIZE_MAX)
         options.pieces = PIECES_BY_DEFAULT;
     replay->step_ns = range_step_ns(*range, &options);
@@ -210,15 +208,13 @@ static int compare_names(const void *a, const void *b, void *context)
 static int start_trackers(struct replay *replay, struct error *error)
 {
     const struct job_log *log = &replay->log;
-    int64_t start_ns =
-        replay->range.from_ns < log->span.from_ns ? replay->range.from_ns : log->span.from_ns;
 
     replay->trackers = calloc(log->station_count, sizeof(*replay->trackers));
     replay->in_order = calloc(log->station_count, sizeof(*replay->in_order));
     if (!replay->trackers || !replay->in_order)
         return fail_no_memory(error);
     for (size_t i = 0; i < log->station_count; i++) {
-        tracker_start(&replay->trackers[i], start_ns);
+        tracker_start(&replay->trackers[i], log->span.from_ns);
         replay->trackers[i].station = log->stations[i];
         replay->in_order[i] = i;
     }

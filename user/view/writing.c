@@ -4,17 +4,42 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
 
-struct human human_start(int64_t start_ns, bool has_wall_clock)
+#include "base/timestamp.h"
+#include "core/range.h"
+
+/*
+ * Live intervals from this length on are headed with whole seconds. At a full second, the jitter of
+ * the default interval would switch the fraction on and off. Much lower, and neighbours would often
+ * share a heading.
+ */
+#define WHOLE_SECONDS_FROM_NS (NS_PER_SECOND * 9 / 10)
+
+enum time_source time_source_of(const struct provenance *provenance)
 {
-    time_t seconds = start_ns / NS_PER_SECOND;
-    struct human start;
-    struct tm parts;
+    /* Only what opstat measured itself has a host. */
+    if (!provenance || !*provenance->host)
+        return TIMES_EXACT;
+    return strcmp(provenance->origin, "live") == 0 ? TIMES_LIVE : TIMES_RECORDED;
+}
 
-    if (!has_wall_clock || !localtime_r(&seconds, &parts) ||
-        !strftime(start.text, sizeof(start.text), "%F %T", &parts))
-        snprintf(start.text, sizeof(start.text), "from %.6fs", (double)start_ns / NS_PER_SECOND);
+struct human human_time(int64_t start_ns, uint64_t duration_ns, bool has_wall_clock,
+                        enum time_source source)
+{
+    int64_t grain_ns = source == TIMES_EXACT ? 1 : RECORDED_GRAIN_NS;
+
+    if (source == TIMES_LIVE && duration_ns >= WHOLE_SECONDS_FROM_NS)
+        grain_ns = NS_PER_SECOND;
+    return timestamp_text(time_floor(start_ns, grain_ns), has_wall_clock);
+}
+
+struct human human_start(int64_t start_ns, uint64_t duration_ns, bool has_wall_clock,
+                         enum time_source source)
+{
+    struct human time = human_time(start_ns, duration_ns, has_wall_clock, source), start = time;
+
+    if (!has_wall_clock)
+        snprintf(start.text, sizeof(start.text), "from %.34s", time.text);
     return start;
 }
 

@@ -6,11 +6,26 @@
 #include <stdio.h>
 
 #include "base/units.h"
+#include "core/provenance.h"
 
 #define TABLE_WIDTH 100
 
-/* In local time, or on a file's own clock. */
-struct human human_start(int64_t start_ns, bool has_wall_clock);
+/* Where times come from decides how many digits they need to be given back to --from and --to. */
+enum time_source {
+    TIMES_EXACT,    /* A log of jobs can be cut at any nanosecond, so every digit counts. */
+    TIMES_RECORDED, /* See RECORDED_GRAIN_NS. */
+    TIMES_LIVE,     /* There is no file to give them back to. */
+};
+
+/* `provenance` may be NULL. */
+enum time_source time_source_of(const struct provenance *provenance);
+/* When a span of `duration_ns` starts: in local time with its offset, or on a file's own clock. */
+struct human human_time(int64_t start_ns, uint64_t duration_ns, bool has_wall_clock,
+                        enum time_source source);
+/* The same for a heading, where "from" tells a bare number of seconds from the duration after it.
+ */
+struct human human_start(int64_t start_ns, uint64_t duration_ns, bool has_wall_clock,
+                         enum time_source source);
 
 /* A number, or null where it is undefined. */
 json_t *json_figure(double value);

@@ -3,6 +3,8 @@
 #include <stdio.h>
 #include <time.h>
 
+#include "base/timestamp.h"
+
 #define SECONDS_PER_DAY 86400.0
 /* Keeps a tick that rounding put a hair outside the range. */
 #define SLACK 1e-6
@@ -151,14 +153,14 @@ static double clock_step(double at_least)
 
 static void label_clock_tick(struct tick *tick, double step)
 {
-    long long ms = llround(tick->value * 1000);
-    time_t seconds = ms / 1000;
+    int64_t ms = llround(tick->value * 1000);
+    time_t seconds = time_floor(ms, 1000) / 1000;
     struct tm t = {0};
 
     gmtime_r(&seconds, &t);
     if (step < 1)
         snprintf(tick->label, sizeof(tick->label), "%02d:%02d.%03d", t.tm_min, t.tm_sec,
-                 (int)(ms % 1000));
+                 (int)(ms - seconds * 1000));
     else if (step < 60)
         strftime(tick->label, sizeof(tick->label), "%H:%M:%S", &t);
     else if (t.tm_hour || t.tm_min)
@@ -167,14 +169,27 @@ static void label_clock_tick(struct tick *tick, double step)
         strftime(tick->label, sizeof(tick->label), "%b %d", &t);
 }
 
+/*
+ * The whole axis keeps the offset from UTC that held at its start, and its title names that offset.
+ * So ticks stay evenly spaced and unambiguous where summer time starts or ends within a chart.
+ */
 static void fit_clock(struct scale *scale, const struct axis *axis, int steps)
 {
     double step = clock_step((scale->high - scale->low) / steps);
+    struct zone zone = local_zone((int64_t)floor(scale->low) * NS_PER_SECOND);
+    struct scale local = {.low = scale->low + zone.seconds_east,
+                          .high = scale->high + zone.seconds_east};
+    char unit[48];
 
-    place_ticks(scale, step);
-    for (size_t i = 0; i < scale->tick_count; i++)
-        label_clock_tick(&scale->ticks[i], step);
-    set_title(scale, axis->title, step < 1 ? "UTC, minutes:seconds" : "UTC");
+    place_ticks(&local, step);
+    for (size_t i = 0; i < local.tick_count; i++) {
+        label_clock_tick(&local.ticks[i], step);
+        local.ticks[i].value -= zone.seconds_east;
+        scale->ticks[scale->tick_count++] = local.ticks[i];
+    }
+    snprintf(unit, sizeof(unit), "UTC%s%s", zone.seconds_east ? zone.suffix : "",
+             step < 1 ? ", minutes:seconds" : "");
+    set_title(scale, axis->title, unit);
 }
 
 void scale_fit(struct scale *scale, const struct axis *axis, double least, double most, int steps)

@@ -6,7 +6,7 @@
 enum spacing {
     SPACING_LINEAR,
     SPACING_LOG,   /* Values of 0 and below are left out. */
-    SPACING_CLOCK, /* Seconds since the Unix epoch, labelled in UTC. */
+    SPACING_CLOCK, /* Seconds since the Unix epoch, labelled in the local zone. */
 };
 
 struct axis {

@@ -39,18 +39,9 @@ struct html_view {
 struct human report_moment(const struct report *report, double seconds)
 {
     const struct observation *run = report->run->observation;
-    struct human moment;
 
-    if (run->has_wall_clock) {
-        moment = iso_time(run->start_ns + (int64_t)(seconds * NS_PER_SECOND));
-        moment.text[strlen("2001-01-01")] = ' ';
-        memcpy(moment.text + strlen("2001-01-01 00:00:00"), " UTC", sizeof(" UTC"));
-    } else {
-        snprintf(moment.text, sizeof(moment.text), "%.*f s",
-                 run->duration_ns < NS_PER_SECOND ? 6 : 3,
-                 (double)run->start_ns / NS_PER_SECOND + seconds);
-    }
-    return moment;
+    return human_time(run->start_ns + llround(seconds * NS_PER_SECOND), run->duration_ns,
+                      run->has_wall_clock, report->time_source);
 }
 
 static struct human metric_text(const struct figures *figures, const char *name)
@@ -220,8 +211,12 @@ static void rank_stations(struct report *report, const struct selection *selecti
 static int finish(struct view *base, const struct analysis *whole_run)
 {
     struct html_view *view = (struct html_view *)base;
-    struct report report = {view->options.out, whole_run, &view->timeline,
-                            calloc(whole_run->station_count + 1, sizeof(*report.stations)), 0};
+    struct report report = {view->options.out,
+                            whole_run,
+                            &view->timeline,
+                            calloc(whole_run->station_count + 1, sizeof(*report.stations)),
+                            0,
+                            time_source_of(view->options.provenance)};
 
     if (!report.stations)
         return -ENOMEM;

@@ -4,6 +4,7 @@
 #include "analysis/timeline.h"
 #include "view/html/chart.h"
 #include "view/html/page.h"
+#include "view/writing.h"
 
 struct ranked_station {
     const struct figures *figures;
@@ -16,6 +17,7 @@ struct report {
     const struct timeline *timeline;
     struct ranked_station *stations; /* Those worth showing, the most loaded first. */
     size_t station_count;
+    enum time_source time_source;
 };
 
 void write_findings(const struct report *report);
@@ -26,5 +28,5 @@ void write_time_charts(const struct report *report, const struct ranked_station 
 void write_level_charts(FILE *out, const struct figures *figures);
 void write_response_charts(FILE *out, const struct figures *figures);
 
-/* A moment given in seconds since the run's start, as the reader's clock or trace shows it. */
+/* A moment given in seconds since the run's start, in a form that --from accepts. */
 struct human report_moment(const struct report *report, double seconds);

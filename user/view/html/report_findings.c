@@ -56,7 +56,7 @@ static void write_peak(const struct report *report, const struct ranked_station 
     }
     if (when)
         html_element(report->out, "span",
-                     " It was slowest in the %s from %s: %s a job, at %s jobs a second.",
+                     " It was slowest in the %s from %s, with %s a job at %s jobs a second.",
                      human_seconds(when->end - when->start).text,
                      report_moment(report, when->start).text,
                      human_seconds(peak.response_time).text, human_number(peak.throughput).text);

@@ -87,7 +87,9 @@ static void write_heading(const struct view_options *options, const struct obser
     FILE *out = options->out;
 
     fprintf(out, "%s%s, %s", title,
-            human_start(observation->start_ns, observation->has_wall_clock).text,
+            human_start(observation->start_ns, observation->duration_ns,
+                        observation->has_wall_clock, time_source_of(options->provenance))
+                .text,
             human_seconds(seconds_of(observation->duration_ns)).text);
     if (observation->gap_ns)
         fprintf(out, " observed and a gap of %s",

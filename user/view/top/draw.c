@@ -28,7 +28,9 @@ static void draw_title(const struct browser *browser)
         snprintf(position, sizeof(position), "%s%zu/%zu", browser->is_live ? "paused " : "",
                  browser->frame + 1, browser->history.frame_count);
     put_text(0, 0, COLS, A_BOLD, "opstat  %s  %s, %s  %s", position,
-             human_start(frame->start_ns, frame->has_wall_clock).text,
+             human_start(frame->start_ns, frame->duration_ns, frame->has_wall_clock,
+                         browser->is_live ? TIMES_LIVE : TIMES_EXACT)
+                 .text,
              human_seconds(seconds_of(frame->duration_ns)).text, browser->origin);
 }
 
