@@ -1,3 +1,7 @@
+/*
+ * A binary heap in an array that grows. No entry precedes its parent, which for index i is at (i -
+ * 1) / 2, so the least is always at 0.
+ */
 #include "import/heap.h"
 
 #include <errno.h>

@@ -18,7 +18,7 @@ static inline bool item_precedes(const struct item *a, const struct item *b)
 
 struct heap_entry {
     struct item item;
-    uint64_t tag;
+    uint64_t tag; /* For the owner: it travels with the item, and is not compared. */
 };
 
 /* Zeroed memory is an empty heap. entries[0] is the least. */
@@ -29,5 +29,6 @@ struct heap {
 
 /* Returns 0 or -ENOMEM. */
 int heap_push(struct heap *heap, const struct heap_entry *entry);
+/* Removes the least entry. The heap must not be empty. */
 struct heap_entry heap_pop(struct heap *heap);
 void heap_free(struct heap *heap);

@@ -1,3 +1,7 @@
+/*
+ * Reads through zlib, which passes data that is not gzip unchanged, and through iconv for UTF-16
+ * and UTF-32, into one buffer. Nothing seeks, so a pipe works as well as a file.
+ */
 #include "import/input.h"
 
 #include <fcntl.h>
@@ -12,7 +16,10 @@
 #include "base/text.h"
 
 #define CHUNK (64 << 10)
-/* A chunk of UTF-16 grows by half as UTF-8. */
+/*
+ * The buffer is refilled only while it holds no more than about one longest line, so it needs room
+ * for that and one more chunk. A chunk of UTF-16 can grow by half as UTF-8.
+ */
 #define BUFFER_SIZE (INPUT_LINE_MAX + 4 * CHUNK)
 
 struct input {
@@ -29,7 +36,7 @@ struct input {
     size_t undecoded_size;
 
     char *buffer;
-    size_t start, end;
+    size_t start, end; /* Of the unread bytes. */
 };
 
 static int open_descriptor(const char *path, struct stat *status, struct error *error)
@@ -198,7 +205,9 @@ int input_decode_text(struct input *input, struct error *error)
     return result;
 }
 
-/* Reads on until the first line is whole, with the byte after it. Yields its length. */
+/*
+ * Reads on until the first unread line is whole, with one byte past its end to tell CR from CRLF.
+ */
 static int buffer_line(struct input *input, size_t *length, struct error *error)
 {
     for (;;) {

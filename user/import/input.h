@@ -3,6 +3,10 @@
 
 #include "core/reader.h"
 
+/*
+ * Bounds the memory that a file without line ends can take, and so also the widest row that can be
+ * read. tests/cli/test_job_csv.py checks that a line of twice this is refused.
+ */
 #define INPUT_LINE_MAX (1 << 20)
 
 struct input;

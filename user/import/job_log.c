@@ -1,3 +1,4 @@
+/* Keeps the stations of a job log and the time that it spans, and hands its jobs to a sorter. */
 #include "import/job_log.h"
 
 #include <stdlib.h>

@@ -7,11 +7,15 @@
 enum outcome {
     JOB_SERVED,
     JOB_FAILED,
-    JOB_UNSERVED,
-    JOB_TALLY, /* No job: adds 1 to the total that `operation` numbers, at arrival_ns. */
+    JOB_UNSERVED, /* It left without service, as a request does that merges into another. */
+    JOB_TALLY,    /* Not a job: at arrival_ns, adds 1 to the station's totals[operation]. */
 };
 
-/* Times lie within TIME_MAX_NS, and in this order. */
+/*
+ * Both times lie within TIME_MAX_NS of 0, and the arrival is never after the completion. They come
+ * first because the sorter takes a job for a struct item, and so orders by arrival, then
+ * completion.
+ */
 struct logged_job {
     int64_t arrival_ns, completion_ns;
     uint64_t wait_ns;
@@ -24,7 +28,7 @@ struct logged_job {
 /* Zeroed memory is an empty log. */
 struct job_log {
     struct sorter jobs;
-    struct range span;
+    struct range span; /* From the first arrival to the last completion. */
     bool has_wall_clock;
     struct station *stations; /* Their names, flags and facts. No two may share a name. */
     size_t station_count;
@@ -38,7 +42,7 @@ int job_log_add_station(struct job_log *log, const struct kind *kind, const char
 int job_log_add(struct job_log *log, const struct logged_job *job, struct error *error);
 void job_log_free(struct job_log *log);
 
-/* The stages of reading a file of jobs. */
+/* The share of the progress display that each stage of reading a file of jobs takes. */
 #define STAGE_PARSE ((struct stage){0, 0.6})
 #define STAGE_MATCH ((struct stage){0.6, 0.8})
 #define STAGE_REPLAY ((struct stage){0.8, 1})

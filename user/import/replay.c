@@ -1,10 +1,18 @@
-/* Plays a job log through one tracker per station, and cuts it into observations. */
+/*
+ * Turns a job log into observations. Jobs come sorted by arrival and wait in a heap until they
+ * complete, so each station's tracker sees arrivals and departures in order of time, as if live.
+ * Beyond the sorter, memory grows only with the jobs present at once.
+ */
 #include <stdlib.h>
 #include <string.h>
 
 #include "core/tracker.h"
 #include "import/job_log.h"
 
+/*
+ * Refuses an --every that is probably in the wrong unit, rather than writing reports for hours. A
+ * lower limit would also refuse fine steps that are meant.
+ */
 #define OBSERVATIONS_MAX 10000000
 /* A log has no intervals of its own to give to a caller who asks for those. */
 #define PIECES_BY_DEFAULT 100
@@ -19,7 +27,8 @@ struct replay {
 
     struct logged_job upcoming;
     bool has_upcoming;
-    struct heap present; /* By completion, then arrival. The tag is the n that the job found. */
+    /* By completion, then arrival. A job's tag is how many others it found at its station. */
+    struct heap present;
 
     struct range range;
     int64_t step_ns, now_ns;
@@ -132,6 +141,10 @@ static int cut(struct replay *replay, int64_t now_ns, struct observation *observ
     return 0;
 }
 
+/*
+ * The events before the range are played too and their counts thrown away, so that the jobs already
+ * present at its start are known.
+ */
 static int skip_to_range(struct replay *replay, struct error *error)
 {
     int result = fetch(replay, error);

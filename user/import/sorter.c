@@ -1,3 +1,8 @@
+/*
+ * An external merge sort. Whenever memory is full, its records are sorted and appended to the
+ * scratch file as one run. Taking records then merges the runs, through a heap of the front record
+ * of each. tests/unit/test_recording.c checks the merge with short runs.
+ */
 #include "import/sorter.h"
 
 #include <limits.h>
@@ -7,7 +12,12 @@
 
 #include "import/input.h"
 
+/*
+ * 8 MiB of records. Longer runs take more memory, and shorter ones send smaller inputs through the
+ * disk and leave more runs to merge.
+ */
 #define DEFAULT_RUN_LENGTH (1 << 18)
+/* Records read from a run at once. More means fewer system calls, but more memory for every run. */
 #define READ_AHEAD 256
 
 /* A sorted stretch of the scratch file. Positions count items. */
@@ -99,6 +109,7 @@ static int start_merging(struct sorter *sorter, struct error *error)
     if (!sorter->runs)
         return fail_no_memory(error);
     for (size_t i = 0; i < sorter->run_count && !result; i++) {
+        /* Every run but the last is exactly run_length() long, so its place needs no index. */
         sorter->runs[i].next = i * run_length(sorter);
         sorter->runs[i].end =
             i + 1 < sorter->run_count ? (i + 1) * run_length(sorter) : sorter->added;

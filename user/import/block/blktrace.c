@@ -1,4 +1,7 @@
-/* blktrace's binary files: one stream, or one file for each CPU. */
+/*
+ * Reads blktrace's binary records, in either byte order, from one stream or from a set: the files
+ * STEM.blktrace.N that it writes, one for each CPU.
+ */
 #include <byteswap.h>
 #include <glob.h>
 #include <linux/blktrace_api.h>
@@ -191,7 +194,7 @@ static int read_file(struct input *input, const char *name, struct block_events 
             return fail(error, -EINVAL,
                         "%s has version %u of blktrace's format, not %d: pipe it through blkparse",
                         name, record.magic & 0xff, BLK_IO_TRACE_VERSION);
-        /* Looks for the next record. */
+        /* Past damage, the next whole record is found by trying each byte in turn. */
         input_skip(input, 1);
         skipped++;
     }
@@ -265,7 +268,7 @@ int blktrace_read(struct input *input, struct job_log *log, struct reading *read
     globfree(&files);
     if (stem >= 0)
         name_after_file(&events, reading->path);
-    /* As blkparse does, so that its times can be given to --from and --to. */
+    /* Times count from the first event, as in blkparse, so its times suit --from and --to. */
     if (!result)
         result = block_events_match(&events, events.first_ns, reading, error);
     block_events_free(&events);

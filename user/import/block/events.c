@@ -1,3 +1,7 @@
+/*
+ * Gathers a trace's events: gives each device a station, drops the events that pairing will not
+ * need, and hands the rest to a sorter. match.c pairs them.
+ */
 #include "import/block/events.h"
 
 #include <stdio.h>
@@ -55,7 +59,12 @@ static int find_device(struct block_events *events, struct block_origin origin, 
     return add_device(events, origin, error);
 }
 
-/* Settles what only the order on one CPU can tell. False for an event of no further use. */
+/*
+ * Settles what only the order of events on one CPU can tell, before sorting loses it. blktrace
+ * writes the same back merge for a bio that joins a request and for a request that joins another,
+ * and only the second takes a job out of the queue. A merge is the bio's if it has the sector of
+ * the bio that this CPU has just queued. Returns false for an event of no further use.
+ */
 static bool interpret(struct traced_device *device, uint32_t cpu, struct block_event *event)
 {
     uint64_t *submitting = &device->submitting[cpu % CPU_SLOTS];
@@ -96,6 +105,7 @@ int block_events_add(struct block_events *events, struct block_origin origin,
     station = find_device(events, origin, error);
     if (station < 0)
         return station;
+    /* These have no place on the disk, so whatever sector they show must not keep them apart. */
     if (event.operation == DISK_FLUSH || event.operation == DISK_OTHER)
         event.sector = 0;
     if (!interpret(&events->devices[station], origin.cpu, &event))

@@ -1,4 +1,8 @@
-/* The block layer's events, whichever tool traced them, and their pairing into requests. */
+/*
+ * The block layer's events, whichever tool traced them, and their pairing into requests. A bio is
+ * one I/O as it is submitted to the block layer, and a request is one or more bios as a driver gets
+ * them.
+ */
 #pragma once
 
 #include "bpf/disk/maps.h"
@@ -13,7 +17,7 @@ enum block_action {
     BLOCK_FRONT_MERGE,
     BLOCK_BACK_MERGE,       /* blktrace writes this for a bio and for a request. */
     BLOCK_REQUEST_MERGE,    /* The request joined another. */
-    BLOCK_COMPLETE,         /* And this for both as well. */
+    BLOCK_COMPLETE,         /* blktrace: of a bio or of a request. */
     BLOCK_COMPLETE_REQUEST, /* The other tools tell them apart. */
     BLOCK_COMPLETE_BIO,
 };
@@ -33,6 +37,10 @@ struct block_origin {
     uint32_t major, minor, cpu;
 };
 
+/*
+ * CPUs share a slot when their numbers differ by a multiple of this, and can then make a bio's
+ * merge look like a request's. More slots cost memory for every device.
+ */
 #define CPU_SLOTS 64
 
 struct traced_device {

@@ -1,7 +1,8 @@
 /*
- * Pairs events into the jobs that the live probe would have seen. Among requests for the same
- * place, an event goes to the latest. Any choice gives the same queue lengths, but with this one a
- * request whose completion was lost cannot take another's.
+ * Pairs events into the jobs that the live probe would have seen. A trace names no request, so an
+ * event is matched by its device, operation and sector. If several requests fit, it goes to the
+ * latest. Any choice gives the same queue lengths, but with this one a request whose completion was
+ * lost cannot take the completions of those after it.
  */
 #include <stdlib.h>
 
@@ -9,7 +10,12 @@
 #include "import/block/requests.h"
 
 #define SECTOR_SIZE 512
-/* How many later writes may complete between a write's two completions. */
+/*
+ * A write that needs a flush completes twice: when its data is written, and again, with no bytes,
+ * after the flush. The first looks like any write's, so each write is held until this many later
+ * ones have completed. With fewer, such a write may end too early and its second completion count
+ * as an empty write. More keep more requests in the table.
+ */
 #define WRITES_HELD 2048
 #define EVENTS_PER_PROGRESS 65536
 
@@ -51,6 +57,7 @@ static int add(struct matcher *matcher, const struct block_event *event, enum re
     return 0;
 }
 
+/* Logs no job, but 1 more of one of the station's totals at that time. */
 static int tally(struct matcher *matcher, uint16_t station, int64_t time_ns, int total)
 {
     struct logged_job mark = {time_ns, time_ns, 0, 0, station, JOB_TALLY, total};
@@ -129,7 +136,10 @@ static int requeue(struct matcher *matcher, const struct block_event *event)
     return tally(matcher, event->station, event->time_ns, DISK_REQUEUES);
 }
 
-/* A merge that finds nothing happened in a task's plug, before the request arrived. */
+/*
+ * A bio joined the front of a request, which now starts at the bio's sector. If none is found, the
+ * request was still in its task's private batch (its plug) and has not arrived yet.
+ */
 static int merge_in_front(struct matcher *matcher, const struct block_event *event)
 {
     struct block_event behind = *event;
@@ -181,6 +191,7 @@ static int complete_empty_write(struct matcher *matcher, const struct block_even
     return finish(matcher, number);
 }
 
+/* A request may complete in pieces. It stays, at the sector of its rest, until the last one. */
 static int complete_request(struct matcher *matcher, const struct block_event *event)
 {
     bool rivals = false;
@@ -226,7 +237,9 @@ static int match_bio(struct matcher *matcher, struct block_event event)
     bool rivals = false;
     uint32_t number;
 
-    /* Splitting moves a bio's start but never its end. */
+    /*
+     * Bios are matched by where they end, because splitting moves a bio's start but never its end.
+     */
     event.sector += event.bytes / SECTOR_SIZE;
     if (is_empty_write(&event)) {
         event.operation = DISK_FLUSH;
@@ -242,6 +255,7 @@ static int match_bio(struct matcher *matcher, struct block_event event)
     return finish(matcher, number);
 }
 
+/* When the trace ends, the writes still held are done, and anything else never completed. */
 static int finish_the_rest(struct matcher *matcher)
 {
     int result = 0;

@@ -1,16 +1,26 @@
+/*
+ * A hash table with chains, keyed by station and sector. Every chain has its latest request first,
+ * which is how requests_find() prefers the latest. Links are numbers rather than pointers, so that
+ * the array can move when it grows.
+ */
 #include "import/block/requests.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 #define ROOM_MAX (1U << 30)
-/* Keeps a trace that hammers one sector and loses its completions from taking quadratic time. */
+/*
+ * How far a chain is searched. Without a limit, a trace that hammers one sector and loses its
+ * completions would take quadratic time. With a lower one, a request deep in a chain is missed
+ * sooner, and its events count as unmatched.
+ */
 #define SEARCH_MAX 4096
 
 static uint32_t *bucket_of(const struct requests *requests, const struct request *request)
 {
     uint64_t place = request->sector + ((uint64_t)request->job.station << 40);
 
+    /* The factor is 2^64 over the golden ratio, which spreads evenly spaced sectors apart. */
     return &requests->buckets[(place * 0x9e3779b97f4a7c15ULL) >> 34 & (requests->room - 1)];
 }
 

@@ -1,4 +1,4 @@
-/* The requests in flight during a trace, found by all that a trace tells of them: their place. */
+/* The requests in flight during a trace, found by station, operation and sector. */
 #pragma once
 
 #include "import/job_log.h"
@@ -30,7 +30,7 @@ struct requests {
 
 /* Makes more room, or the first. False without memory. */
 bool requests_grow(struct requests *requests);
-/* Returns the number of the copy, or 0 without memory. Moves the others. */
+/* Returns the number of the copy, or 0 without memory. Pointers to requests become invalid. */
 uint32_t requests_add(struct requests *requests, struct request request);
 void requests_remove(struct requests *requests, uint32_t number);
 void requests_move(struct requests *requests, uint32_t number, uint64_t sector);

@@ -88,7 +88,7 @@ static bool parse_seconds(struct word word, int64_t *ns)
     return true;
 }
 
-/* `flags` is the kernel's RWBS: F for a flush first, the operation, then its modifiers. */
+/* `flags` is the kernel's RWBS field: F if a flush comes first, the operation, then modifiers. */
 static enum disk_operation operation_of(struct word flags, uint32_t bytes, bool has_command)
 {
     bool flushes = flags.text[0] == 'F';
@@ -152,7 +152,10 @@ static enum line_kind parse_blkparse(const char *at, struct text_event *parsed)
     return parse_request(at, &parsed->event) ? LINE_EVENT : LINE_DAMAGED_EVENT;
 }
 
-/* The time is the last word before the event that ends in a colon. A task's name may hold any. */
+/*
+ * The time is the last word that ends in a colon before the event's name. The search runs
+ * backwards, because the line starts with a task's name, which may hold spaces and colons.
+ */
 static bool parse_time_before(const char *line, const char *event, int64_t *ns)
 {
     const char *end = event, *start;
@@ -207,7 +210,10 @@ static enum line_kind parse_tracepoint(const char *line, struct text_event *pars
     return kind;
 }
 
-/* Real lines are far shorter, and longer ones would make the search for names quadratic. */
+/*
+ * A longer line is taken for no event. Real lines are far shorter, and the search for event names
+ * takes time quadratic in a line's length.
+ */
 #define EVENT_LINE_MAX 1024
 
 static enum line_kind parse_line(const char *line, struct text_event *parsed)

@@ -1,3 +1,7 @@
+/*
+ * Recognises a column's name, in a header or in --columns, whatever its case and punctuation: a
+ * role, then perhaps "time" or "timestamp", then perhaps a unit.
+ */
 #include "import/csv/columns.h"
 
 #include <string.h>
@@ -61,6 +65,7 @@ static enum role parse_name(const char *name, size_t length, int64_t *unit_ns)
     return ROLE_COUNT;
 }
 
+/* Any two of arrival, completion and latency give the third. */
 static bool are_enough(const struct columns *columns)
 {
     const struct column *of = columns->of;

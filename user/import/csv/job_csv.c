@@ -1,3 +1,7 @@
+/*
+ * Finds the header and the separator by trying each separator on the first lines, and then turns
+ * each row into a job. A row that is in doubt stops the reading, with its line and the cause.
+ */
 #include "import/csv/job_csv.h"
 
 #include <jansson.h>
@@ -10,9 +14,17 @@
 #include "import/csv/notation.h"
 #include "kinds/queue/kind.h"
 
+/*
+ * How many lines are searched for the header. Fewer would refuse exports with a long preamble, and
+ * more would read further into a file that is no job CSV before saying so.
+ */
 #define TITLE_LINES_MAX 100
 #define DEFAULT_STATION "jobs"
-/* A double holds an epoch time only to a quarter of a microsecond. */
+/*
+ * By this much, beyond the rounding of their last digits, a latency may differ from completion
+ * minus arrival. The program that wrote the file may have used doubles, which hold a time since the
+ * epoch only to a quarter of a microsecond. More slack would let a wrong unit pass for short jobs.
+ */
 #define FLOAT_ERROR_NS 1000
 
 /* Commas come late because they may be decimal, and spaces last because they may be padding. */
@@ -31,7 +43,7 @@ struct job_csv {
     struct notation notation;
     enum time_form form; /* Of the file's first time. */
     bool has_form;
-    json_t *station_numbers; /* By name. */
+    json_t *station_numbers; /* A JSON object, used as a hash table from names to numbers. */
 };
 
 static bool has(const struct job_csv *csv, enum role role)
@@ -194,7 +206,7 @@ static int take_job(struct job_csv *csv, struct error *error)
     return job_log_add(csv->log, &job, error);
 }
 
-/* As where several files were joined. */
+/* Whether the row is the header again, as it is where several files were joined. */
 static bool repeats_header(const struct job_csv *csv)
 {
     struct columns columns;

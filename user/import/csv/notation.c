@@ -1,3 +1,8 @@
+/*
+ * Most numbers prove which mark is the decimal one: 0,5 and 1,234.5 can be read in only one way.
+ * One like 1,234 proves nothing, so it is read with the mark known so far, or else as a fraction. A
+ * later number that proves the opposite is an error, because the earlier rows are already logged.
+ */
 #include "import/csv/notation.h"
 
 #include <string.h>
@@ -11,7 +16,7 @@ struct shape {
     size_t length; /* Of the digits and marks, without an exponent or a unit. */
     size_t points, commas, spacers;
     char last_mark;
-    size_t digits_before, digits_after; /* The last mark. */
+    size_t digits_before, digits_after; /* On either side of the last mark. */
 };
 
 /* An apostrophe or a space, which only ever groups digits. Returns its length or 0. */
@@ -142,7 +147,10 @@ int notation_rewrite(struct notation *notation, const char *cell, uint64_t line,
 
 int notation_check(const struct notation *notation, char separator, struct error *error)
 {
-    /* Semicolons are what spreadsheets write where a point groups thousands. */
+    /*
+     * An unproven point is taken as decimal, except between semicolons, which spreadsheets write in
+     * the locales where a point groups thousands.
+     */
     if (notation->is_certain || !notation->mark || (notation->mark == '.' && separator != ';'))
         return 0;
     return fail(error, -EINVAL,

@@ -1,3 +1,6 @@
+/*
+ * Feeds lines to libcsv, and copies each cell that it reports, trimmed, into the row's own buffer.
+ */
 #include "import/csv/row.h"
 
 #include <stdlib.h>
@@ -60,6 +63,7 @@ static bool make_room(struct row *row, size_t size)
     return true;
 }
 
+/* libcsv's callbacks cannot fail, so a lack of memory is noted for row_add_line() to report. */
 static void take_cell(void *data, size_t size, void *context)
 {
     struct row *row = context;

@@ -10,14 +10,14 @@ struct row {
     struct csv_parser parser;
     char *text; /* The cells, one after another. */
     size_t size, room;
-    size_t *starts;
+    size_t *starts; /* Where each cell begins in `text`. */
     size_t count, count_room;
     size_t filled; /* Cells up to the last that is not empty. */
-    size_t fed;
+    size_t fed;    /* Bytes of this row so far, to catch a quote that never closes. */
     bool is_whole, lacks_memory;
 };
 
-/* Zeroed memory is ready for this. A space stands for any run of blanks. */
+/* Takes a zeroed or a used row. As the separator, a space stands for any run of blanks. */
 int row_start(struct row *row, char separator, struct error *error);
 /* Returns 1 once the row is whole, 0 inside a quoted cell that goes on, or a negative errno. */
 int row_add_line(struct row *row, const char *line, struct error *error);
