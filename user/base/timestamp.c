@@ -1,3 +1,7 @@
+/*
+ * Parses and prints times in integer arithmetic, because a double holds a time since the Unix epoch
+ * only to about a quarter of a microsecond. Each take_ function moves `*at` past what it reads.
+ */
 #include "base/timestamp.h"
 
 #include <stdio.h>
@@ -6,6 +10,10 @@
 #include <strings.h>
 #include <time.h>
 
+/*
+ * Digits past these are dropped. A time in nanoseconds needs 19, and a number of 24 digits times
+ * the largest unit, a day in nanoseconds, still fits 128 bits.
+ */
 #define SIGNIFICANT_DIGITS 24
 #define TYPED_SIZE 128
 
@@ -90,7 +98,7 @@ static int take_sign(const char **at)
     return is_negative ? -1 : 1;
 }
 
-/* Rounds to the nearest. Anything past TIME_MAX_NS comes back as some value past it. */
+/* value * 10^exponent, rounded to the nearest. Anything past TIME_MAX_NS stays past it. */
 static uint128_t scale(uint128_t value, int exponent)
 {
     uint128_t divisor = 1;
@@ -155,6 +163,7 @@ static bool take_time_of_day(const char **at, bool has_colons, struct timestamp 
     return minute < 60 && second <= 60 && time->ns <= 86401 * NS_PER_SECOND;
 }
 
+/* "Z", "UTC", "GMT", "+01:00", "+0100" or "+01", which must end the text. */
 static bool parse_zone(const char *at, int *seconds_east)
 {
     int sign, hours, minutes = 0;

@@ -21,7 +21,7 @@ enum time_form {
 
 struct timestamp {
     int64_t ns;
-    int64_t resolution_ns; /* What its last digit is worth. */
+    int64_t resolution_ns; /* What its last written digit is worth. */
     enum time_form form;
 };
 

@@ -1,3 +1,7 @@
+/*
+ * Parses durations exactly, in integers, and formats figures to three significant digits so that
+ * they fit the narrow columns of a table.
+ */
 #include "base/units.h"
 
 #include <ctype.h>
@@ -79,6 +83,7 @@ int parse_number(const char *text, double *number, struct error *error)
     return 0;
 }
 
+/* Each limit is where rounding would add a digit: 9.995 prints as 10.0, and 99.95 as 100. */
 static struct human three_digits(double value, const char *unit)
 {
     double size = fabs(value);

@@ -29,7 +29,7 @@ struct human human_bytes(double bytes);
 struct human human_percent(double fraction);
 /* "+12.5%", "-3.00%" */
 struct human human_signed_percent(double fraction);
-/* "2026-12-21T09:00:00.000000000Z", from nanoseconds since the Unix epoch. */
+/* "2026-12-21T09:00:00.000000000Z", from nanoseconds since the Unix epoch. For JSON and CSV. */
 struct human iso_time(int64_t ns);
 
 static inline double seconds_of(uint128_t ns)

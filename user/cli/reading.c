@@ -1,3 +1,4 @@
+/* Defines the options for reading a file, and draws the progress line on standard error. */
 #include "cli/reading.h"
 
 #include <stdio.h>
@@ -6,8 +7,12 @@
 
 #include "base/clock.h"
 
-/* Work that ends sooner shows no progress. */
+/*
+ * Work that ends sooner shows no progress. A shorter delay makes the line flash up for small files,
+ * and a longer one leaves the user of a large file wondering.
+ */
 #define PROGRESS_DELAY_NS (NS_PER_SECOND / 2)
+/* Redrawing more often would write to the terminal faster than anyone reads. */
 #define PROGRESS_PERIOD_NS (NS_PER_SECOND / 10)
 
 static int set_decimal(void *field, const char *text, struct error *error)

@@ -14,7 +14,7 @@ struct progress {
 };
 
 void progress_show(void *context, double done);
-/* Call it before writing anything else. */
+/* Erases the progress line. Call it before writing anything else, which would land on that line. */
 void progress_hide(struct progress *progress);
 
 /* Adds the words from `first` on. A path such as /dev/sda means the station of that name. */

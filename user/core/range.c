@@ -21,8 +21,7 @@ struct bound {
     bool lacks_zone; /* It is a date or a time of day, and UTC was assumed. */
 };
 
-/* The file's first heading may show this time, a little before the true start, and means no other.
- */
+/* A recording's first heading shows this time, just before the true start, and means the start. */
 static int64_t printed_start_ns(const struct file_clock *clock)
 {
     return clock->has_wall_clock ? time_floor(clock->held.from_ns, RECORDED_GRAIN_NS)

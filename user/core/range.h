@@ -1,4 +1,4 @@
-/* --from and --to, placed on a file's clock. */
+/* The stretch of a file that --from and --to choose, and the steps that it is cut into. */
 #pragma once
 
 #include "core/reader.h"

@@ -1,4 +1,4 @@
-/* The calculator's working, written out. */
+/* Writes what `opstat laws` derived, and by which law, in each format. */
 #pragma once
 
 #include <stdio.h>

@@ -11,9 +11,9 @@ json_t *prediction_to_json(const struct prediction *prediction); /* NULL without
 void prediction_write_csv(FILE *out, const struct prediction *prediction);
 int prediction_write_html(FILE *out, const struct prediction *prediction); /* 0 or -ENOMEM. */
 
-/* What the views say alike. */
+/* Wording that the formats share. */
 
-/* NULL where every station is a delay. */
+/* NULL if no station can saturate, because each is a pure delay at which jobs never wait. */
 const char *bottleneck_name(const struct model *model, const struct solution *solution);
 const char *judgement_name(enum judgement judgement);
 /* "Closed model, solved exactly by mva" */

@@ -1,4 +1,4 @@
-/* A prediction in words. */
+/* The sentences about a prediction, kept in one place so that the table and the HTML page agree. */
 #include "view/prediction.h"
 
 const char *bottleneck_name(const struct model *model, const struct solution *solution)

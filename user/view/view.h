@@ -1,4 +1,7 @@
-/* A way to write analyses out. A view computes no law. */
+/*
+ * The interface of the output formats. A view only writes out the figures that an analysis holds,
+ * and computes none, so that all formats agree.
+ */
 #pragma once
 
 #include <jansson.h>

@@ -1,3 +1,4 @@
+/* Formats the times in headings, JSON and CSV values, and the text of tables, for every view. */
 #include "view/writing.h"
 
 #include <errno.h>
@@ -62,6 +63,7 @@ int write_json_line(FILE *out, json_t *value)
     return 0;
 }
 
+/* 15 digits keep 0.1 short, and where they do not read back as the same double, 17 always do. */
 void write_csv_number(FILE *out, double value)
 {
     char text[32];
@@ -102,6 +104,7 @@ void write_row_name(FILE *out, const char *name, int width)
     int characters = 0;
 
     for (const char *byte = name; *byte; byte++)
+        /* In UTF-8, every byte starts a character except those of the form 10xxxxxx. */
         characters += (*byte & 0xc0) != 0x80;
     fprintf(out, characters > width ? "%s\n%*s" : "%s%*s", name,
             characters > width ? width : width - characters, "");

@@ -8,7 +8,7 @@
 
 /*
  * Each release appends its new columns here, so that those of the next cannot come between them.
- * tests/cli/test_release.py holds the order against what each release wrote.
+ * tests/cli/test_releases.py holds the order against what each release wrote.
  */
 static const char released[] =
     "arrivals completions left_unserved rejected lost_events n_start n_end n_max p_max "
@@ -29,6 +29,7 @@ static const char released[] =
     "received_bytes receive_rate users think_time mean_memory_bytes space_time cpu_seconds "
     "major_faults lifetime ";
 
+/* How many of those names release 1.0 wrote before the columns of --jobs. */
 #define RELEASED_BEFORE_SYSTEM 81
 
 /* Finds the column or adds it at the end. NULL without memory. */

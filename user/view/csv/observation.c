@@ -1,4 +1,4 @@
-/* One row per station per observation, with the same columns whatever the kinds. */
+/* --format csv: a row for each station in each observation, with the same columns for all kinds. */
 #include <stdlib.h>
 
 #include "view/csv/columns.h"
@@ -42,7 +42,7 @@ static void write_metrics(const struct csv_view *view, const struct figures *fig
     }
 }
 
-/* Each member's row carries the figures of the pool that it is in. */
+/* A station that is pooled with others of its kind, as CPUs are, carries the pool's figures. */
 static const struct resource *resource_of(const struct system_figures *system,
                                           const struct figures *figures)
 {

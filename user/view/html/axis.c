@@ -1,3 +1,7 @@
+/*
+ * Chooses an axis's range, ticks and labels: steps of 1, 2 or 5 times a power of ten on a linear
+ * axis, powers of ten on a logarithmic one, and the round steps of a clock for time.
+ */
 #include "view/html/axis.h"
 
 #include <stdio.h>
@@ -129,6 +133,7 @@ static void fit_log(struct scale *scale, const struct axis *axis, bool widen, in
     }
     for (int exponent = first; exponent <= last; exponent += stride) {
         add_log_tick(scale, axis->unit, pow(10, exponent));
+        /* Up to two decades have too few powers of ten to read values by. */
         if (scale->high / scale->low < 101) {
             add_log_tick(scale, axis->unit, 2 * pow(10, exponent));
             add_log_tick(scale, axis->unit, 5 * pow(10, exponent));

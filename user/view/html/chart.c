@@ -1,3 +1,7 @@
+/*
+ * Lays a chart out and writes its marks as SVG paths, one for each series. Colours and line styles
+ * come from the classes in page.c, so that they follow the light, dark and print styles.
+ */
 #include "view/html/chart.h"
 
 #include <string.h>
@@ -14,6 +18,7 @@
 #define RIGHT_MARGIN 44
 #define TOP_MARGIN 20
 #define BOTTOM_MARGIN 72
+/* An estimate: too low cuts names off, which tests/cli/test_html.py looks for. */
 #define CHARACTER_WIDTH 12
 #define BAR_PITCH_MIN 34
 #define BAR_THICKNESS 26
@@ -28,6 +33,7 @@ static const char *const mark_classes[] = {
 
 static int coordinate(const struct scale *scale, double value, int from, int to)
 {
+    /* Limited, so that a point far off the chart still has a coordinate that fits an int. */
     double position = fmin(fmax(scale_position(scale, value), -1000), 1000);
 
     return (int)lround(from + position * (to - from));

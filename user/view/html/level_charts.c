@@ -1,10 +1,18 @@
-/* One station by queue length, beside what homogeneity assumes. */
+/*
+ * Charts of one station against its queue length. The textbook estimates of response time assume
+ * that service time and arrival rate do not depend on that length, so each chart shows what was
+ * measured beside what they assume.
+ */
 #include "view/html/report.h"
 
 #include "analysis/derived.h"
 
+/* Past this many queue lengths, neighbours share a mark. More would crowd the chart. */
 #define BANDS_MAX 65
-/* A ratio of fewer events than this is noise, and would set the chart's scale. */
+/*
+ * A point that rests on fewer events is left out, unless the whole run is short. With a lower
+ * limit, noise sets the chart's scale. With a higher one, the rarely reached long queues vanish.
+ */
 #define EVENTS_MIN 10
 
 struct by_level {
@@ -21,6 +29,7 @@ static double middle(const struct level_band *band)
     return ((double)band->first + band->last) / 2;
 }
 
+/* The share of time that the band would have if both assumptions held. */
 static double geometric_share(const struct figures *figures, const struct level_band *band)
 {
     double share = 0;

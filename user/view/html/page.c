@@ -1,3 +1,7 @@
+/*
+ * The style sheet, the head and foot of a page, and the escaping that keeps names from being
+ * markup.
+ */
 #include "view/html/page.h"
 
 #include <stdarg.h>

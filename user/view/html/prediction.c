@@ -5,7 +5,7 @@
 #include "view/html/page.h"
 #include "view/prediction.h"
 
-/* Only the busiest stations get a curve of their utilization. */
+/* Only the busiest stations get a curve of their utilization, as many as there are colours. */
 #define UTILIZATION_CURVES HUE_GREY
 
 enum quantity {

@@ -8,8 +8,15 @@
 #include "analysis/ranking.h"
 #include "view/view.h"
 
-/* The rest are folded, and past CHARTED_MAX only in the table. */
+/*
+ * So many stations start unfolded, and so are printed. More make a page long to scroll.
+ * tests/cli/test_html.py holds the number.
+ */
 #define UNFOLDED_MAX 4
+/*
+ * Stations past this many appear only in the table, because charts make up most of a page's size.
+ * tests/cli/test_html.py wants 200 stations charted in under 8 MiB.
+ */
 #define CHARTED_MAX 250
 /* A longer table is folded below this row. */
 #define TABLE_ROWS_UNFOLDED 20

@@ -8,7 +8,7 @@
 
 struct ranked_station {
     const struct figures *figures;
-    const struct track *track; /* NULL if it was idle throughout. */
+    const struct track *track; /* Its figures over time. NULL if it was idle throughout. */
 };
 
 struct report {
@@ -23,7 +23,7 @@ struct report {
 void write_findings(const struct report *report);
 void write_system_section(FILE *out, const struct system_figures *system);
 
-/* A station's figures for a div.charts. */
+/* Each writes some of a station's charts, for the caller to put in a div.charts. */
 void write_time_charts(const struct report *report, const struct ranked_station *station);
 void write_level_charts(FILE *out, const struct figures *figures);
 void write_response_charts(FILE *out, const struct figures *figures);

@@ -3,9 +3,14 @@
 
 #include "analysis/findings.h"
 
+/* More stations or cautions than these would bury the first. The rest stand with their stations. */
 #define DESCRIBED_MAX 3
 #define CAUTIONS_MAX 8
-/* A column is worth a mention from this multiple of the mean response time and this many jobs. */
+/*
+ * The slowest column of the time charts is mentioned if its response time is over this multiple of
+ * the run's mean and rests on this many jobs. Lower limits would report chance as a finding, and
+ * higher ones would miss mild or brief slowdowns.
+ */
 #define PEAK_FACTOR 2
 #define PEAK_JOBS_MIN 10
 
@@ -14,6 +19,7 @@ static void write_system_findings(FILE *out, const struct system_figures *system
     struct notes notes = {0};
 
     system_findings(system, &notes);
+    /* The last finding is the advice, and on the page it comes first. */
     if (notes.count)
         html_element(out, "li class=act", "%s", notes.text[--notes.count]);
     html_notes(out, "li", &notes);

@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+/* Resources past this many get no bar, and are only in the table. */
 #define BARS_MAX 12
 
 static void write_fact(FILE *out, const char *name, enum unit unit, double value)
@@ -56,7 +57,10 @@ static void write_resources(FILE *out, const struct system_figures *system)
     fputs("</tbody></table></div>\n", out);
 }
 
-/* Both bounds are straight on either side of the knee. */
+/*
+ * The knee is the number of users at which the bottleneck would just saturate if no job ever
+ * waited. Both bounds are straight on either side of it, so three points draw each.
+ */
 static void write_bound(FILE *out, const struct system_figures *system, bool of_throughput)
 {
     const struct operating_point *at = &system->point;

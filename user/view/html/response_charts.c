@@ -1,7 +1,12 @@
 /* One station's response time: its distribution, its estimates and why they miss. */
 #include "view/html/report.h"
 
+/*
+ * Buckets are joined until they make at most this many steps. More show noise, and fewer hide
+ * peaks.
+ */
 #define STEPS_MAX 60
+/* Must match the layout that histogram_bucket_start() gives. */
 #define BUCKETS_PER_DOUBLING 16
 
 static double bucket_seconds(uint32_t bucket)

@@ -1,4 +1,6 @@
-/* One station over time. */
+/*
+ * Charts of one station over time, drawn from the columns into which the timeline groups intervals.
+ */
 #include "view/html/report.h"
 
 /* A point for each column, and a break before it if time went unobserved. */
@@ -6,7 +8,10 @@
 /* Shorter gaps, as a share of the run, would be thinner than a pixel. */
 #define VISIBLE_GAP 0.002
 
-/* The heat map's shades start at these shares of a column's time. */
+/*
+ * The heat map's shades start at these shares of a column's time. They lie closer towards 0, so
+ * that rare long queues still show.
+ */
 static const double shade_floors[] = {1e-4, 0.01, 0.03, 0.08, 0.2, 0.5};
 static const double shade_opacities[] = {0.08, 0.2, 0.36, 0.55, 0.78, 1};
 

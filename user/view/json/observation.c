@@ -1,4 +1,4 @@
-/* One JSON object per line per observation. */
+/* --format json: one object for each observation, on a line of its own. */
 #include <stdlib.h>
 #include <string.h>
 
@@ -76,7 +76,10 @@ static json_t *level_to_json(const struct figures *figures, uint32_t n)
                      json_figure(derived.response_time));
 }
 
-/* The entry for all queues past the table has "or_more", so that the levels still sum to T. */
+/*
+ * A level is the counts at one queue length. All queues too long to be counted one by one share a
+ * last level, marked "or_more", so that the levels' times still sum to the whole observation.
+ */
 static int add_levels(json_t *object, const struct figures *figures)
 {
     const struct station *station = figures->station;
@@ -166,7 +169,10 @@ static int show(struct view *base, const struct analysis *interval)
     return write_json_line(view->options.out, analysis_to_json(interval, view->options.explain));
 }
 
-/* A count of jobs fits only the whole run. That line has no stations, so sums stay right. */
+/*
+ * A count given to --jobs applies only to the whole run, so its figures get a last line. That line
+ * has no stations, so that a script which sums over the lines counts nothing twice.
+ */
 static int finish(struct view *base, const struct analysis *whole_run)
 {
     struct analysis system_alone = *whole_run;

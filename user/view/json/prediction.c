@@ -1,4 +1,7 @@
-/* A prediction as JSON. jansson's packing fails on any member that is NULL. */
+/*
+ * A prediction as JSON. json_pack() fails on any member that is NULL, so a failed allocation at any
+ * depth makes the whole result NULL without a check at each step.
+ */
 #include "view/prediction.h"
 #include "view/writing.h"
 

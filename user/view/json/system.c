@@ -1,4 +1,4 @@
-/* The "system" member of an observation's JSON. */
+/* The "system" member of an observation's JSON: what --jobs adds. */
 #include "base/text.h"
 #include "view/view.h"
 #include "view/writing.h"

@@ -1,4 +1,7 @@
-/* --explain: one station's levels, assumption errors, estimates and verdict. */
+/*
+ * --explain: for one station, the counts at each queue length, how far each assumption behind the
+ * estimates of response time was broken, and the verdict. docs/theory.md defines the symbols.
+ */
 #include <string.h>
 
 #include "analysis/derived.h"
@@ -8,7 +11,7 @@
 #include "view/writing.h"
 
 #define BAR_WIDTH 28
-/* Past this many levels, neighbours share a row. */
+/* Past this many queue lengths, neighbours share a row. More give detail, but outgrow a screen. */
 #define LEVEL_ROWS_MAX 40
 
 static void write_heading(const struct view_options *options, const char *text)
@@ -136,6 +139,10 @@ static void write_little_row(FILE *out, const char *name, struct little_check ch
     end_row(out, isnan(check.by_law) ? check.by_law : 0);
 }
 
+/*
+ * Little's law says that mean response time is the mean queue Q over the throughput X. The counts
+ * and the jobs' own timestamps measure it separately, so each checks the other.
+ */
 static void write_little(const struct view_options *options, const struct figures *figures)
 {
     const struct station *station = figures->station;

@@ -1,4 +1,4 @@
-/* The system view under the table. */
+/* What --jobs adds under the table: what a job costs at each resource, the bounds, and advice. */
 #include <string.h>
 
 #include "view/text/table.h"
@@ -15,6 +15,10 @@ static void write_figure(FILE *out, const char *label, double value,
         fprintf(out, ", %s %s", label, format(value).text);
 }
 
+/*
+ * X is throughput, R response time, N users, Z their think time, M mean memory, and Y the memory
+ * that a job holds times how long it holds it.
+ */
 static void write_summary(FILE *out, const struct system_figures *system)
 {
     fprintf(out, "system: %.0f jobs", system->completions);
@@ -116,6 +120,7 @@ void system_write_text(const struct view_options *options, const struct system_f
     notes_clear(&findings);
     system_findings(system, &findings);
     for (size_t i = 0; i < findings.count; i++) {
+        /* The last finding is the advice. */
         set_style(options, i + 1 == findings.count ? STYLE_BOLD : STYLE_PLAIN);
         write_wrapped(out, 0, findings.text[i]);
     }

@@ -12,12 +12,16 @@
 
 #define NAME_WIDTH 14
 /*
- * A pool with more members than this gets one row for them all and rows for only the busiest, so
- * that an interval fits a screen on a large machine. tests/unit/test_table.c holds both numbers.
+ * A pool, such as the CPUs, with more members than this gets one row for them all and rows for only
+ * the busiest, so that an interval fits a screen on a large machine. Lower numbers hide rows that
+ * would have fitted. tests/unit/test_table.c checks that 64 CPUs show their sum and the 4 busiest.
  */
 #define MEMBERS_IN_FULL 8
 #define BUSIEST_MEMBERS 4
-/* From this utilization on, a reader wants to know how much room is left. */
+/*
+ * From this utilization on, a station whose capacity is unknown gets a line with its lower bound.
+ * Lower, and quiet stations add lines. Higher, and a busy one gives no hint of the room left.
+ */
 #define LOOKS_BUSY 0.5
 
 static const struct column {

@@ -1,3 +1,4 @@
+/* Turns keys into changes of state, and filters and sorts the rows that draw.c shows. */
 #include "view/top/browser.h"
 
 #include <fnmatch.h>
@@ -7,7 +8,7 @@
 #include "analysis/ranking.h"
 #include "view/top/terminal.h"
 
-/* How far back a live run can be stepped. */
+/* How far back a live run can be stepped: 5 minutes by default. Each frame more costs its rows. */
 #define LIVE_FRAMES 300
 #define LONG_STEP 10
 
@@ -54,6 +55,7 @@ static int compare_rows(const void *left, const void *right, void *context)
     return order ? order : (a > b) - (a < b);
 }
 
+/* Every label is "kind:name", so the colon is always there. */
 static bool passes_filter(const char *filter, const char *label)
 {
     return strcasestr(label, filter) || fnmatch(filter, label, 0) == 0 ||

@@ -46,6 +46,7 @@ static double spark_value(size_t column, const struct row *row)
 static void draw_sparkline(const struct browser *browser, const struct row *row, size_t column,
                            int y, int x, attr_t style)
 {
+    /* Stations seldom come or go, so in earlier frames the row is probably at the same index. */
     size_t hint = (size_t)(row - current_frame(browser)->rows);
     int width = COLS - x < SPARK_WIDTH_MAX ? COLS - x : SPARK_WIDTH_MAX;
     double values[SPARK_WIDTH_MAX], peak = 1e-300;

@@ -1,3 +1,7 @@
+/*
+ * Copies what the screen needs out of each analysis. An analysis does not outlive its interval, so
+ * a row must keep no pointer into it.
+ */
 #include "view/top/history.h"
 
 #include <stdio.h>

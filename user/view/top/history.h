@@ -3,17 +3,23 @@
 
 #include "analysis/analyst.h"
 
+/*
+ * These two bound the memory: the rows, counted over all frames, take about 200 MB. At either limit
+ * a live run drops its oldest frames, and a file is refused.
+ */
 #define HISTORY_FRAMES_MAX 2000
-/* Over all frames: about 200 MB. */
 #define HISTORY_ROWS_MAX 200000
+/* More bands of queue lengths would enlarge every row, and crowd the screen. */
 #define ROW_BANDS_MAX 11
 
+/* The queue lengths from `first` to `last`, taken together. */
 struct band {
     uint32_t first, last;
     bool or_more;
     float share, arrival_share, response_time;
 };
 
+/* One station in one interval. */
 struct row {
     struct station_label label;
     struct figures figures; /* Without its station. */
@@ -22,6 +28,7 @@ struct row {
     char *verdict, *remarks; /* Never NULL. */
 };
 
+/* One interval. */
 struct frame {
     int64_t start_ns;
     bool has_wall_clock;
