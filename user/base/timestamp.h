@@ -45,8 +45,7 @@ struct zone {
     char suffix[12]; /* "Z" or "-05:00" */
 };
 
-/* UTC stands in where ISO 8601 cannot write the offset, as for local mean times such as +00:19:32.
- */
+/* UTC stands in for an offset that ISO 8601 cannot write, such as the historical +00:19:32. */
 struct zone local_zone(int64_t ns);
 
 /*

@@ -1,5 +1,4 @@
-/* Reads the text of --from and --to, places both on the file's clock, and clips them to the file.
- */
+/* Places the times of --from and --to on the file's clock, and clips them to the file. */
 #include "core/range.h"
 
 #include <stdio.h>
