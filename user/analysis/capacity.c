@@ -1,4 +1,12 @@
-/* docs/capacity.md explains the three kinds of evidence. A wrong capacity is worse than none. */
+/*
+ * Infers how many servers a station has, and from that its capacity. There are three kinds of
+ * evidence, tried in this order: the time that jobs waited, a knee in their stays (see knee.h), and
+ * the device's queue depth. docs/capacity.md describes them for users.
+ *
+ * A wrong capacity is worse than none, so without clear evidence only a lower bound is given. Most
+ * thresholds here trade the two: a laxer one takes noise for a limit, and a stricter one needs a
+ * heavier or longer load before it reports a true one.
+ */
 #include "analysis/capacity.h"
 
 #include "analysis/knee.h"
@@ -6,19 +14,44 @@
 /* The fewest jobs, in all and on each side of a knee, that anything is concluded from. */
 #define JOBS_MIN 100
 #define SIDE_JOBS_MIN 32
-/* Differences in chi-square: by which a knee must beat none, and by which a fit is ruled out. */
+/*
+ * By how much a knee's misfit must beat that of no knee: over all points, and over the stays alone.
+ * Misfits are chi-squares, so a difference of 9 is about three standard errors.
+ * tests/cli/test_simulate.py fails if either is much higher.
+ */
 #define KNEE_GAIN_MIN 10
 #define RESIDENCE_GAIN_MIN 2
+/*
+ * A number of servers whose misfit is this much above the best is ruled out. Lower could rule out
+ * the true number and overstate the lower bound; higher weakens that bound.
+ */
 #define RULED_OUT 16
-/* No number of servers whose capacity differs by this much may fit nearly as well as the best. */
+/*
+ * A number of servers that differs from the best by over this share is a rival, and its misfit must
+ * be worse by the margin. The distance is thus the precision claimed for a knee: less would
+ * withhold the capacity of many servers, whose neighbouring numbers fit alike.
+ */
 #define RIVAL_DISTANCE 0.1
 #define RIVAL_MARGIN 0.25
-/* One this far off must be clearly worse, since a few stalls can pass for a knee. */
+/*
+ * A rival this far off must be clearly worse, since a few stalls can pass for a knee.
+ * tests/cli/test_simulate.py fails if the distance is much lower or the margin much higher.
+ */
 #define FAR_RIVAL_DISTANCE 0.3
 #define FAR_RIVAL_MARGIN 9
+/*
+ * By what share the waiting that some number of servers implies may miss the measured waiting. It
+ * is wider where jobs also wait to be dispatched. Higher would accept waits that have another
+ * cause, and lower would reject true ones over the jobs astride the run's ends.
+ */
 #define WAIT_TOLERANCE 0.03
 #define DISPATCH_TOLERANCE 0.1
+/*
+ * The share of jobs that must find every server taken for the backlog to count as steady. Lower
+ * would take bursts for a limit, and higher would let a short lull hide one.
+ */
 #define BACKLOGGED 0.9
+/* Bounds the search for a knee. */
 #define SERVERS_MAX 4096
 
 struct inference {
@@ -42,7 +75,9 @@ double capacity_busy_server_seconds(const struct station *station, double server
 
 /*
  * A job that finds a server free shows its whole stay as busy time. One that queues adds only the
- * time for which it holds the server, as the rest passes while the server does the next.
+ * time for which it holds the server, as the rest passes while the server does the next. So the
+ * busy time less the unqueued jobs' stays, per queued job, is how long a job holds a server. Two
+ * standard errors are added, so that noise does not pass for transit.
  */
 double capacity_held_seconds(const struct station *station, double servers)
 {
@@ -80,6 +115,7 @@ static bool is_backlogged(const struct inference *inference, double servers)
     return jobs_finding(inference->station, servers) >= BACKLOGGED * inference->sums.timed;
 }
 
+/* Each server does one job per mean service time, which is busy time over completions. */
 static double capacity_with(const struct inference *inference, double servers)
 {
     return ratio(servers * inference->sums.completions,
@@ -112,6 +148,7 @@ static void find_best(struct inference *inference)
     inference->noise = fmax(1, inference->best.misfit / inference->evidence.count);
 }
 
+/* How much worse than the best this many servers fit, in chi-square scaled by the noise. */
 static double worse_by(const struct inference *inference, double servers)
 {
     return (knee_try(&inference->evidence, servers).misfit - inference->best.misfit) /
@@ -125,8 +162,10 @@ static bool is_plausible(const struct inference *inference, double servers)
 }
 
 /*
- * Where the start of service is known, the waiting is just the time beyond k present. Where jobs
- * also wait to be dispatched, it takes a steady backlog to tell.
+ * With k servers and n jobs present, n - k are waiting. So the total waiting must be the job time
+ * less the busy time of k servers. That falls as k grows, and bisection finds the nearest k. Where
+ * jobs also wait to be dispatched, it takes a steady backlog to tell. Returns 0 if the waits do not
+ * say, as do the other servers_from functions.
  */
 static double servers_from_waits(const struct inference *inference)
 {
@@ -169,7 +208,10 @@ static bool has_rival(const struct inference *inference)
     return false;
 }
 
-/* It needs the flat part too: R in proportion to n is also what a changing latency gives. */
+/*
+ * It needs jobs on the flat side of the knee too: stays in proportion to the queue length are also
+ * what a changing latency gives.
+ */
 static double servers_from_knee(const struct inference *inference)
 {
     double servers = inference->best_servers, queued = jobs_finding(inference->station, servers);
@@ -237,6 +279,10 @@ static double uncertainty(const struct inference *inference, double jobs)
     return 3 * sqrt(fmax(inference->evidence.variation, 1) / jobs);
 }
 
+/*
+ * The loop is Erlang's B recursion, for the chance that a station with no queue turns a job away.
+ * The last line makes that the chance of waiting, and then the mean wait.
+ */
 double capacity_erlang_wait(double servers, double load)
 {
     double blocked = 1;
@@ -248,7 +294,10 @@ double capacity_erlang_wait(double servers, double load)
     return blocked / (1 - load * (1 - blocked)) / (servers * (1 - load));
 }
 
-/* The run's capacity is the more precise, until an interval shows that the jobs have changed. */
+/*
+ * The run's capacity is the more precise. The interval's own replaces it when the two differ by
+ * more than noise, or the interval did more than the run's allows: the jobs have then changed.
+ */
 static double current_capacity(const struct inference *inference, const struct figures *figures,
                                double servers)
 {
@@ -281,6 +330,7 @@ static void describe(const struct inference *inference, struct figures *figures,
                             capacity->response_time, REASON_NEVER_BUSY);
 }
 
+/* `why` is an undefined figure, which carries its reason. */
 static void withhold(struct capacity *capacity, double why)
 {
     *capacity = (struct capacity){why, why, why, why, why, why, why, why, why};

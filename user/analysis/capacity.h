@@ -9,7 +9,10 @@
  */
 void capacity_infer(const struct station *history, struct figures *figures);
 
-/* The time that this many servers spent busy, added up: the sum of min(n, servers) T(n). */
+/*
+ * The time that this many servers spent busy, added up. With n jobs present, min(n, servers) of
+ * them are busy.
+ */
 double capacity_busy_server_seconds(const struct station *station, double servers);
 /* The same, less any part of each stay that the data shows to hold no server, such as transit. */
 double capacity_held_seconds(const struct station *station, double servers);

@@ -1,3 +1,4 @@
+/* Computes the checks of Little's law, pooled rows and bands of levels from finished figures. */
 #include "analysis/derived.h"
 
 static struct little_check check_little(const struct figures *figures, double job_seconds,
@@ -59,6 +60,7 @@ void pool_figures(const struct figures *members, size_t count, struct figures *p
     pool->capacity.load = load / (double)count;
 }
 
+/* One band is kept for the levels beyond the table, so `room` must be at least 2. */
 size_t group_levels(const struct station *station, struct level_band *bands, size_t room)
 {
     uint32_t low = 0, end = station->level_count, width;

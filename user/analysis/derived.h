@@ -1,4 +1,4 @@
-/* Figures that only the text views show. */
+/* Figures that only the views for people show: the table, --explain, top and the HTML report. */
 #pragma once
 
 #include "analysis/queue.h"
@@ -9,9 +9,10 @@ struct little_check {
     double throughput;    /* X */
     double by_law;        /* Q/X */
     double by_timestamps; /* The mean over the jobs themselves. */
-    double difference;    /* Of the first from the second, as a share. */
+    double difference;    /* (by_law - by_timestamps) / by_timestamps */
 };
 
+/* The whole station: jobs count while they wait and while they are served. */
 struct little_check little_with_queue(const struct figures *figures);
 /* The server alone. Its Q is the station's less the waiting, which only timestamps show. */
 struct little_check little_in_service(const struct figures *figures);

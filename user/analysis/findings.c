@@ -1,3 +1,7 @@
+/*
+ * Words a station's figures. The error of the estimate S/(1-U) is exactly the sum of three terms
+ * (see struct estimate), so each term's share of it can be named as a cause.
+ */
 #include "analysis/findings.h"
 
 #include <stdarg.h>
@@ -7,9 +11,17 @@
 
 #include "analysis/metrics.h"
 
-/* An estimate this close counts as right, and a flow this even as balanced. */
+/*
+ * An estimate this close counts as right, and a flow this even as balanced. Lower would give causes
+ * for gaps too small to matter, and higher would pass over real ones. tests/unit/test_findings.c
+ * holds the verdict's wording, which quotes it.
+ */
 #define TOLERANCE 0.05
-/* A few jobs astride the interval's ends are no imbalance, however few there were in all. */
+/*
+ * A few jobs astride the interval's ends are no imbalance, however few there were in all. Lower
+ * would remark on quiet intervals, and higher would miss a slow station's growing backlog.
+ * tests/unit/test_findings.c requires that 9 are reported.
+ */
 #define IMBALANCE_MIN_JOBS 8
 
 struct cause {
@@ -51,6 +63,7 @@ static void list_causes(const struct estimate *estimate, struct cause causes[3])
     qsort(causes, 3, sizeof(*causes), by_falling_term);
 }
 
+/* Percentages are of the terms that widen the gap, so those add up to 100. */
 static void say_causes(struct sentence *sentence, const struct estimate *estimate)
 {
     struct cause causes[3];
@@ -71,6 +84,7 @@ static void say_causes(struct sentence *sentence, const struct estimate *estimat
     }
 }
 
+/* A small error can be two large terms that cancel, which need not last at another load. */
 static void say_agreement(struct sentence *sentence, const struct estimate *estimate)
 {
     struct cause causes[3];

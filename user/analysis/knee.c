@@ -1,22 +1,47 @@
+/*
+ * Fits the curve of knee.h by weighted least squares on the logarithms. For a given number of
+ * servers each point implies a service time. Their weighted mean is the fit, and their scatter
+ * around it is the misfit. capacity.c compares the misfits of different numbers of servers.
+ */
 #include "analysis/knee.h"
 
 #include <math.h>
 
 #include "bpf/common/histogram.h"
 
-/* Fewer jobs than this say too little about a mean, so sparse levels are pooled. */
+/*
+ * Sparse levels are pooled until a point has this many jobs. Fewer say too little about a mean, and
+ * more would blur a knee that few jobs reach.
+ */
 #define POINT_JOBS_MIN 16
-/* Pooling levels that differ by under 1/16 keeps the points few when queues are long. */
+/*
+ * A point at queue length n spans at least n over this many levels. Higher makes more points of
+ * long queues, which must fit in KNEE_POINTS_MAX; lower blurs a knee at many servers.
+ */
 #define POINT_WIDTH 16
-/* How far a level may stray from the model however many jobs it has. */
+/*
+ * How far a stay or a completion rate may stray from the curve, as a share, however many jobs it
+ * rests on. Lower lets the busiest levels' small departures decide the fit. Higher hides a gentle
+ * knee, which tests/cli/test_simulate.py notices.
+ */
 #define RESIDENCE_SLACK 0.015
 #define RATE_SLACK 0.1
+/* The variation comes from a histogram, whose buckets can make it seem 0 or less. */
 #define VARIATION_MIN 0.01
-/* Where service times hardly vary, a waiting job finds about half a service already done. */
+/*
+ * Where stays vary less than this, a waiting job finds about half a service already done, so its
+ * queue counts as that much shorter. With exponential times, what is left of a service is as long
+ * as a whole one, and the correction would misplace the knee.
+ */
 #define STEADY_VARIATION 0.05
 #define STEADY_HEAD_START 0.5
 
-/* What passes for the right shape: the mean miss, and the slope of log R against log n. */
+/*
+ * What passes for the right shape: the root mean square miss in the logarithm of the stay, and the
+ * slope past the knee, which is ideally 1. The flat part may slope by 1 - SLOPE_MIN either way.
+ * Wider limits take any slowing for a knee, and narrower ones reject true knees.
+ * tests/cli/test_simulate.py fails with SLOPE_MIN near 1.
+ */
 #define SHAPE_MISS_MAX 0.2
 #define SLOPE_MIN 0.7
 #define SLOPE_MAX 1.4
@@ -44,7 +69,10 @@ static struct pool pool_of(const struct station *station, uint32_t n, bool is_re
     return (struct pool){level->timed, seconds_of(level->residence_ns), (found + 1) * level->timed};
 }
 
-/* The histogram has the whole variance. What the levels' means do not explain is within them. */
+/*
+ * The histogram gives the sum of the squared stays. What the levels' means do not explain of that
+ * is variance within the levels. Without data the answer is 1, as for exponential times.
+ */
 static double variation_within_levels(const struct station *station)
 {
     double squares = 0, between = 0;
@@ -65,6 +93,10 @@ static double variation_within_levels(const struct station *station)
     return squares > 0 && between > 0 ? fmax(squares / between - 1, VARIATION_MIN) : 1;
 }
 
+/*
+ * Adds one series of points, pooling neighbouring levels. The logarithm of a mean over j jobs has a
+ * variance of about variation / j. Completion rates count as no steadier than random ones.
+ */
 static void add_points(struct knee_evidence *evidence, const struct station *station,
                        bool is_residence)
 {
@@ -152,6 +184,7 @@ static bool slope_within(const struct line_fit *line, double least, double most)
     double spread = line->weight > 0 ? line->xx - line->x * line->x / line->weight : 0;
     double slope, noise;
 
+    /* Points at a single queue length have no slope to object to. */
     if (spread < 1e-6)
         return true;
     slope = (line->xy - line->x * line->y / line->weight) / spread;
@@ -174,6 +207,7 @@ bool knee_has_shape(const struct knee_evidence *evidence, double servers)
         weights += point->weight;
         points++;
     }
+    /* Noise alone adds about 1 a point to the misfit, and twice that is allowed. */
     return knee_try(evidence, servers).residence_misfit <=
                2 * points + weights * SHAPE_MISS_MAX * SHAPE_MISS_MAX &&
            slope_within(&flat, SLOPE_MIN - 1, 1 - SLOPE_MIN) &&

@@ -1,3 +1,12 @@
+/*
+ * Turns a station's counts into figures: first the laws, which hold for any counts, then how far
+ * each textbook assumption was broken, then two estimates of the response time with their errors.
+ *
+ * The symbols are those of docs/theory.md. With n jobs present, A(n) counts arrivals, C(n)
+ * completions and T(n) time; A, C and T are their sums, p(n) = T(n)/T, and N is the largest n. U is
+ * the utilization, S the busy time per completion, R the response time, Q the mean queue and Qa the
+ * mean queue that arrivals find. tests/unit/test_properties.c checks the errors and bounds.
+ */
 #include "analysis/queue.h"
 
 /* Sets a run of doubles, such as a struct of them. */
@@ -11,7 +20,7 @@ static void set_all(void *figures, size_t size, double value)
 struct counters {
     struct station_sums sums;
     uint64_t idle_ns;
-    uint64_t at_max_ns; /* T(N) */
+    uint64_t at_max_ns; /* T(N): the time with the queue at its longest. */
 };
 
 static void apply_laws(struct figures *f, const struct station_sums *sums)
@@ -40,7 +49,7 @@ static double bucket_middle(uint32_t bucket)
     return ((double)first + (double)last) / 2 / NS_PER_SECOND;
 }
 
-/* `shares` must rise. */
+/* Each result is the middle of the histogram bucket that holds it. `shares` must rise. */
 static void find_percentiles(const struct station *station, size_t count, const double *shares,
                              double *const *results)
 {
@@ -90,12 +99,16 @@ static void find_longest_queue(struct figures *f, struct counters *counters)
                                       f->arrivals ? REASON_EMPTY_LEVEL : REASON_NO_ARRIVALS);
 }
 
-/* nbar - N p(N): what the levels below the longest add to the mean queue. */
+/* Q - N p(N): what the levels below the longest add to the mean queue. */
 static double queue_below_max(const struct figures *f)
 {
     return f->mean_queue - f->n_max * f->p_max;
 }
 
+/*
+ * Each error is 0 if its assumption holds. At a single server with a constant S(n), R/S is the mean
+ * queue that completions see; with a constant arrival rate, arrivals see the mean queue over time.
+ */
 static void find_assumption_errors(struct figures *f, const struct station_sums *sums)
 {
     double queue_at_completion =
@@ -112,7 +125,7 @@ static void find_assumption_errors(struct figures *f, const struct station_sums 
 /* The lowest and highest of a ratio over the levels, which is all that its largest error needs. */
 struct spread {
     double low, high;
-    bool has_pole;
+    bool has_pole; /* Some level divides a count or time above 0 by 0, so there is no highest. */
 };
 
 static void spread_add(struct spread *spread, uint64_t numerator, uint64_t denominator)
@@ -130,6 +143,7 @@ static void spread_add(struct spread *spread, uint64_t numerator, uint64_t denom
         spread->high = value;
 }
 
+/* The furthest that any level is from the assumed value, as a share of that value. */
 static double largest_error(const struct spread *spread, double assumed, enum reason if_zero)
 {
     if (isnan(assumed))
@@ -165,19 +179,25 @@ static void find_largest_errors(struct figures *f)
         largest_error(&per_ns, f->arrival_rate / NS_PER_SECOND, REASON_NO_ARRIVALS);
 }
 
-/* m */
+/* The mean of the queues at the interval's start and end, plus a half: m in docs/theory.md. */
 static double queue_at_ends(const struct figures *f)
 {
     return (f->n_start + f->n_end + 1) / 2;
 }
 
-/* f */
+/*
+ * The part of an estimate's error that comes from the queue having grown or shrunk over the
+ * interval: f in docs/theory.md. It is 0 when as many jobs left as arrived.
+ */
 static double end_effects(const struct figures *f)
 {
     return (f->mean_queue_at_arrival + 1 - queue_at_ends(f)) * f->errors.flow_balance;
 }
 
-/* g */
+/*
+ * The most that uneven service and unbalanced flow together can add to an estimate's error, given
+ * the largest error of each: g in docs/theory.md.
+ */
 static double service_and_end_bound(const struct figures *f)
 {
     double seen = f->mean_queue_at_arrival + 1, service = f->max_errors.service;
@@ -193,10 +213,15 @@ static void set_estimate(struct estimate *estimate, const struct figures *f, dou
         set_all(estimate, sizeof(*estimate), response_time);
 }
 
+/*
+ * HA1 assumes that jobs arrive at one rate while the queue is shorter than N, and not at all at N.
+ * That gives R = S (1 - (N+1) p(N)) / (1 - U - p(N)). Its error has the same three terms as HA2's,
+ * scaled by k = (1 - p(N)) / (1 - (N+1) p(N)).
+ */
 static void estimate_ha1(struct figures *f, const struct counters *counters)
 {
     double time_ns = (double)counters->sums.time_ns;
-    /* T (1 - (N+1) p(N)) and T (1 - U - p(N)) */
+    /* The fraction's two sides times T, as integers, so that a 0 is exactly 0. */
     __int128 above =
         counters->sums.time_ns - ((__int128)f->station->n_max + 1) * counters->at_max_ns;
     __int128 below = (__int128)counters->idle_ns - counters->at_max_ns;
@@ -220,6 +245,7 @@ static void estimate_ha1(struct figures *f, const struct counters *counters)
     set_estimate(&f->ha1, f, f->service_time * (double)above / (double)below);
 }
 
+/* HA2 assumes one arrival rate at every queue length, which gives the textbook R = S/(1 - U). */
 static void estimate_ha2(struct figures *f, const struct counters *counters)
 {
     f->ha2.from_arrivals = f->errors.arrival_ha2;
@@ -232,6 +258,7 @@ static void estimate_ha2(struct figures *f, const struct counters *counters)
                        f->completions ? REASON_ALWAYS_BUSY : REASON_NO_COMPLETIONS));
 }
 
+/* For a station whose queue length was not followed. Counts and job time still stand. */
 static void withdraw_what_needs_n(struct figures *f, enum reason reason)
 {
     double none = undefined(reason), flow_balance = f->errors.flow_balance;
@@ -246,6 +273,7 @@ static void withdraw_what_needs_n(struct figures *f, enum reason reason)
     f->max_errors.flow_balance = fabs(flow_balance);
 }
 
+/* For a station that jobs pass in no time. Only counts and rates still stand. */
 static void withdraw_times(struct figures *f, enum reason reason)
 {
     double none = undefined(reason);
@@ -284,7 +312,10 @@ const struct level *visited_level(const struct station *station, uint32_t n)
     return level->arrivals || level->completions || level->time_ns ? level : NULL;
 }
 
-/* Homogeneity makes p(n) proportional to (alpha S)^n from 0 to N. */
+/*
+ * The p(n) that the assumptions predict. With one arrival rate below N and one service time, each
+ * level holds `step` times as much of the time as the one below it, where `step` is their product.
+ */
 static double geometric_share(const struct figures *f, double n)
 {
     double step = f->arrival_rate_below_max * f->service_time, levels = f->n_max + 1;

@@ -1,27 +1,37 @@
-/* Operational analysis of one station. docs/theory.md has the formulas. Times are seconds. */
+/*
+ * Operational analysis of one station: its laws, the textbook estimates of its response time, and
+ * why they miss. docs/theory.md has the formulas and symbols. Times are seconds.
+ */
 #pragma once
 
 #include "analysis/undefined.h"
 #include "core/station.h"
 
+/*
+ * How far the counts are from each assumption behind the estimates; 0 where it holds. Flow balance
+ * says that as many jobs left as arrived. Homogeneous service says that the time between
+ * completions is the same at every queue length. Homogeneous arrivals say that of the arrival rate:
+ * HA2 at every length, and HA1 at all but the longest.
+ */
 struct assumption_errors {
     double flow_balance, service, arrival_ha1, arrival_ha2;
 };
 
+/* A response time worked out from those assumptions, beside the measured one, R. */
 struct estimate {
     double response_time;
     double error; /* (R - estimate) / estimate, as the sum of its three causes. */
     double from_arrivals, from_service, from_end_effects;
-    double bound;
+    double bound; /* The most that the error's size could be, given `max_errors`. */
 };
 
 struct capacity {
     double servers;
     double capacity; /* Jobs a second. */
-    double at_least;
+    double at_least; /* A lower bound on `capacity`, which is often known when that is not. */
     /* Where `servers` is undefined: the fewest that the evidence allows, and the best guess. */
     double servers_at_least, servers_likely;
-    double load;
+    double load;             /* Throughput over capacity. */
     double job_service_time; /* What one job takes when it does not wait. */
     /* R as that many servers would give it, and (R - estimate) / estimate. */
     double response_time, error;
@@ -31,26 +41,28 @@ struct capacity {
 struct figures {
     const struct station *station;
     double seconds;
-    double arrivals, completions, n_start, n_end, n_max, p_max;
-    double busy_seconds, job_seconds;
+    double arrivals, completions, n_start, n_end, n_max;
+    double p_max;                     /* The share of the time with n_max present. */
+    double busy_seconds, job_seconds; /* Time with a job present; time summed over the jobs. */
     double arrival_rate, throughput, utilization;
-    double arrival_rate_below_max; /* alpha */
-    double service_time, response_time;
+    double arrival_rate_below_max;      /* Over the time with fewer than n_max present. */
+    double service_time, response_time; /* Busy time and job time, per completion. */
     double mean_queue, mean_queue_at_arrival;
-    double timed_jobs, measured_response_time, wait_time;
+    double timed_jobs, measured_response_time, wait_time; /* From the jobs' own timestamps. */
     double p50, p90, p99, p999;
-    struct assumption_errors errors, max_errors;
+    struct assumption_errors errors, max_errors; /* Overall, and at the worst queue length. */
     struct estimate ha1, ha2;
     struct capacity capacity; /* Undefined until capacity_infer() fills it. */
 };
 
+/* The figures of one level: the time during which exactly n jobs were present. */
 struct level_figures {
     double seconds;
-    double share;         /* p(n) */
-    double arrival_share; /* A(n) / A */
+    double share;         /* p(n): its share of the time. */
+    double arrival_share; /* The share of the arrivals that found n present. */
     double geometric;     /* The p(n) that homogeneous arrivals and service would give. */
-    double arrival_rate;  /* lambda(n) */
-    double service_time;  /* S(n) */
+    double arrival_rate;  /* Arrivals a second, while n were present. */
+    double service_time;  /* Time at n, per completion at n. */
     double response_time; /* Of the jobs that arrived at n. */
 };
 

@@ -1,3 +1,4 @@
+/* Orders stations by how near they are to their limit, in a way that survives undefined figures. */
 #include "analysis/ranking.h"
 
 double station_pressure(const struct figures *figures)

@@ -1,3 +1,8 @@
+/*
+ * Turns each station into a resource according to its kind's role. A device has the servers that
+ * were inferred for it, a link is one server, and the members of a pool, such as the CPUs, are the
+ * servers of one resource. Dividing a resource's sums by the system's jobs gives its demand.
+ */
 #include "analysis/resource.h"
 
 #include <stdlib.h>
@@ -12,7 +17,7 @@ struct usage {
     double seconds, completions, job_seconds;
     double serving_seconds; /* Summed over the servers. */
     double servers;
-    bool at_least;
+    bool at_least; /* As in struct resource. */
 };
 
 static double or_else(double value, double fallback)
@@ -102,6 +107,7 @@ static void add_pool(const struct kind *kind, const struct figures *stations, si
     add_resource(system, pool, usage);
 }
 
+/* `list` is names joined by commas. */
 static bool is_listed(const char *list, const char *name)
 {
     size_t length = strlen(name);

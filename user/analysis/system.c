@@ -1,3 +1,8 @@
+/*
+ * Relates the system's jobs to the resources that they use. Each response-time law gives its own
+ * figure for the same time, and the differences show time that no station saw or that several saw
+ * at once. The resource with the least spare capacity then sets the bounds.
+ */
 #include "analysis/system.h"
 
 #include <stdlib.h>
@@ -43,6 +48,7 @@ static bool is_preferred(const struct station *station)
     return preferred && strcmp(station->name, preferred) == 0;
 }
 
+/* Of several stations that match, the one that its kind prefers, or else the first. */
 static const struct figures *find_jobs(const struct selector *selector,
                                        const struct figures *stations, size_t count)
 {
@@ -95,6 +101,7 @@ static void apply_response_laws(struct system_figures *system)
             ratio(laws[law].response_time - measured, measured, REASON_NO_TIMED_JOBS);
 }
 
+/* Splits the response time among the resources and the time spent at none of them. */
 static void divide_response_time(struct system_figures *system)
 {
     double residence = system->laws[LAW_RESIDENCE].response_time;
@@ -112,6 +119,10 @@ static void divide_response_time(struct system_figures *system)
             ratio(system->resources[i].residence_time, system->accounted_time, REASON_NEVER_BUSY);
 }
 
+/*
+ * The knee is the number of users at which the bottleneck would saturate if no job ever waited: the
+ * time of one cycle, demands plus thinking, times the most jobs a second.
+ */
 static void find_limits(struct system_figures *system)
 {
     double response_time =
@@ -171,6 +182,7 @@ int system_analyse(const struct jobs_spec *jobs, const struct figures *stations,
     return 0;
 }
 
+/* No user cycles faster than with no waiting, and all together no faster than the bottleneck. */
 struct operating_point system_bounds(const struct system_figures *system, double users)
 {
     double demand = system->total_demand, think_time = system->cycle_think_time;

@@ -1,4 +1,10 @@
-/* What one job costs at each resource, and which resource limits the system. */
+/*
+ * What one job costs at each resource, and which resource limits the system.
+ *
+ * In the formulas X is the system's throughput, R its response time, N its users and Z their think
+ * time. J counts the jobs done and J' the think periods that ended. A job makes V_i visits to
+ * resource i, and each takes R_i. M is the mean memory in use, and Y the byte-seconds of one job.
+ */
 #pragma once
 
 #include "analysis/queue.h"

@@ -1,10 +1,19 @@
-/* The system view in words. */
+/* The system view in words: where the response time goes, then one piece of advice. */
 #include <stdio.h>
 
 #include "analysis/resource.h"
 
-/* A smaller share of the response time needs no explaining. */
+/*
+ * A smaller share of the response time needs no explaining. Lower would bury the advice under
+ * remarks on noise, and higher would leave visible gaps between the laws unexplained.
+ */
 #define NOTABLE 0.05
+/*
+ * With this share of the response time spent at no resource, the advice points at the application.
+ * Lower would do so while the resources take most of the time, and higher would promise headroom
+ * that a lock or a worker limit may deny.
+ */
+#define MOSTLY_OUTSIDE 0.5
 
 static const char *job_word(const struct system_figures *system)
 {
@@ -158,7 +167,7 @@ static void advise(const struct system_figures *system, struct notes *notes)
         advise_on_saturation(system, notes);
     else if (advise_on_one_member(system, notes))
         return;
-    else if (system->outside_share >= 0.5)
+    else if (system->outside_share >= MOSTLY_OUTSIDE)
         advise_on_outside(system, notes);
     else
         advise_on_headroom(system, notes);

@@ -1,12 +1,20 @@
+/*
+ * Keeps a run of any length in a fixed grid for each station. When the columns run out, the time
+ * that one may span doubles and neighbours merge; when a queue outgrows the rows, each row takes
+ * twice as many levels. Cells hold sums and maxima, so merging loses only resolution.
+ */
 #include "analysis/timeline.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-/* Past this many stations, new columns are coarser, which keeps the memory near 100 MB. */
+/* From this many stations on there are fewer columns, which keeps the memory near 100 MB. */
 #define MANY_TRACKS 1000
 #define COLUMNS_FOR_MANY 50
-/* Intervals jitter, and two of them should still fit a column of twice their length. */
+/*
+ * Intervals jitter, and two of them should still fit a column of twice their length. At 1 some
+ * pairs would stay apart; much higher, a column would take in an interval too many.
+ */
 #define SLACK 1.05
 
 static int compare_track(const struct track *track, const struct station *station)
@@ -49,6 +57,7 @@ static size_t column_limit(const struct timeline *timeline)
     return timeline->track_count < MANY_TRACKS ? TIMELINE_COLUMNS_MAX : COLUMNS_FOR_MANY;
 }
 
+/* Its cells are never reallocated: the limit on columns only falls as tracks are added. */
 static struct track *add_track(struct timeline *timeline, const struct station *station)
 {
     size_t at = position(timeline, station), count = timeline->track_count;
@@ -133,7 +142,7 @@ static void add_column(struct timeline *timeline, const struct observation *obse
         last = &timeline->columns[timeline->column_count - 1];
     else
         timeline->start_ns = observation->start_ns;
-    /* A wall clock can be set back. */
+    /* A wall clock can be set back, but columns must stay in order. */
     next.start =
         fmax((double)((__int128)observation->start_ns - timeline->start_ns) / NS_PER_SECOND,
              last ? last->end : 0);

@@ -9,7 +9,7 @@
 /* Times are seconds since the start of the run. */
 struct column {
     double start, end;
-    double observed;
+    double observed; /* Less than end - start where there were gaps. */
 };
 
 /* One station during one column. */
@@ -19,11 +19,12 @@ struct cell {
     float seconds_at[TIMELINE_ROWS]; /* By queue length: see track.levels_per_row. */
 };
 
+/* One station through the whole run. */
 struct track {
     const struct kind *kind;
     char name[STATION_NAME_SIZE];
-    uint64_t levels_per_row;
-    struct cell *cells; /* One a column. */
+    uint64_t levels_per_row; /* Row r holds the queue lengths from r times this up. */
+    struct cell *cells;      /* One a column. */
 };
 
 /* Zeroed memory is an empty timeline. A station gets its track once it is first active. */
