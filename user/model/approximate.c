@@ -1,7 +1,12 @@
 /*
- * Bard-Schweitzer assumes that taking one user away leaves the share of each class at each queue
- * as it was. Linearizer (Chandy and Neuse) measures how the shares do change, by solving the
- * network with one user fewer of each class, and assumes only that the change stays the same.
+ * Exact mean value analysis needs the queues with one user fewer, and so every smaller population.
+ * These methods guess those queues from the full population's, and iterate until guess and result
+ * agree. They work on *shares*: the fraction of a class's users that is at each queue.
+ *
+ * Bard-Schweitzer assumes that taking one user away leaves every share as it was. Linearizer
+ * (Chandy and Neuse) measures how the shares do change, by solving the network with one user fewer
+ * of each class in turn, and assumes only that the change is the same for the next user taken away.
+ * tests/cli/test_solvers.py holds the throughputs of small networks within 15% and 5% of exact.
  */
 #include "model/approximate.h"
 
@@ -9,10 +14,26 @@
 #include <stdlib.h>
 #include <string.h>
 
+/*
+ * The iteration has settled when no share changes by more than this part of itself. Looser would
+ * stop early where it creeps, as at almost equal bottlenecks; tighter would near rounding noise,
+ * which never settles.
+ */
 #define TOLERANCE 1e-11
+/*
+ * When to give up: after this many iterations at one population, or this much work in all, in the
+ * steps of struct cost. Lower refuses models that would settle, and higher delays the refusal,
+ * which tests/cli/test_solvers.py provokes.
+ */
 #define ITERATIONS_MAX 2000000
-#define UNDAMPED_ITERATIONS 1000
 #define STEPS_MAX 5e9
+/*
+ * An iteration that has not settled by then may be swinging, so from there on a share moves only
+ * part of the way. Damping sooner or harder slows those that were not swinging.
+ */
+#define UNDAMPED_ITERATIONS 1000
+#define DAMPED_PACE 0.7
+/* Each round refines the changes, and costs a solution for each class and one more. */
 #define LINEARIZER_ROUNDS 3
 
 /* A table has a row of queues for each class, and one more for open arrivals. */
@@ -26,11 +47,12 @@ struct iteration {
     double *visitors;    /* A row: the users who ever come there. */
     /* Tables: a class's share at each queue, in the whole population and with one user fewer. */
     double *shares, *fewer;
-    double
-        *changes; /* For each class taken from, a table of fewer - shares. NULL for Schweitzer. */
-    double steps;
+    /* For each class taken from, a table of fewer - shares. NULL for Schweitzer. */
+    double *changes;
+    double steps; /* The work done so far. */
 };
 
+/* Works out what stays fixed while one population settles. */
 static void prepare(struct iteration *work, const struct population *population)
 {
     memset(work->corrections, 0, work->table * sizeof(double));
@@ -58,7 +80,11 @@ static void add_up(struct iteration *work, const struct population *population,
             work->totals[k] += population->users[c] * shares[c * work->queues + k];
 }
 
-/* Moves one class's shares on, and returns the largest relative change. */
+/*
+ * Moves one class's shares by `pace` of the way to their next values, and returns the largest
+ * relative change. Its job finds the mean queue less its own user's share of it. The new share is
+ * that queue's part of the time that one cycle takes.
+ */
 static double update_class(struct iteration *work, size_t c, double *shares, double pace)
 {
     const struct queue *queues = work->network->queues;
@@ -96,14 +122,15 @@ static int settle(struct iteration *work, const struct population *population, d
         add_up(work, population, shares);
         for (size_t c = 0; c < work->classes; c++)
             if (population->users[c])
-                largest =
-                    fmax(largest, update_class(work, c, shares, i < UNDAMPED_ITERATIONS ? 1 : 0.7));
+                largest = fmax(largest, update_class(work, c, shares,
+                                                     i < UNDAMPED_ITERATIONS ? 1 : DAMPED_PACE));
         if (largest < TOLERANCE)
             return 0;
     }
     return -EDOM;
 }
 
+/* Linearizer's step: how each share differs with one user fewer of each class. */
 static int measure_changes(struct iteration *work, const struct population *population,
                            double *changes)
 {

@@ -14,7 +14,8 @@ struct crowd {
 };
 
 /*
- * The stretch that such a job meets. `tilt` starts at 0 and speeds up the next call for a like
- * crowd. `steps` grows by the work done.
+ * The stretch that such a job meets. `tilt` is where a search starts and ends (see crowd.c): begin
+ * with 0, and pass it back to speed up the next call for a like crowd. `steps` grows by the work
+ * done.
  */
 double crowd_stretch(const struct queue *queue, struct crowd crowd, double *tilt, double *steps);

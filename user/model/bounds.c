@@ -1,6 +1,12 @@
 /*
- * Asymptotic and balanced bounds. For one class at single servers they are the textbook's. With
- * more servers, rates or classes they rest on the least and most stretch that a queue can have.
+ * Limits on a class's throughput and response time that take no solving. The asymptotic bounds are
+ * the extremes: a job waits for no one, or for every other user, and the bottleneck caps the
+ * throughput. The balanced bounds are tighter, and come from networks whose queues all have the
+ * same demand: the mean one, or the largest.
+ *
+ * For one class at single servers they are the textbook's. With more servers, rates or classes they
+ * rest on the least and most stretch (see network.h) that a queue can have.
+ * tests/cli/test_solvers.py checks that exact throughputs lie within them.
  */
 #include <math.h>
 
@@ -82,6 +88,10 @@ static struct limits closed_limits(const struct demands *sums, double users, dou
     return (struct limits){users / (high + think), users / (low + think), low, high};
 }
 
+/*
+ * The textbook form needs single servers and one class that has all the users. In it, the divisors
+ * allow for the users who are away, thinking or at delays.
+ */
 static struct limits closed_balanced(const struct demands *sums, const struct solution *solution,
                                      double users, double think)
 {
@@ -94,6 +104,7 @@ static struct limits closed_balanced(const struct demands *sums, const struct so
                          total + others * sums->steepest / (1 + away / (users * total)));
 }
 
+/* An open class has no upper limit on its response time, except from the balanced bounds. */
 static void bound_open(struct bounds *bounds, const struct model *model, size_t c,
                        const struct demands *sums)
 {

@@ -1,9 +1,13 @@
+/* Matches a model's queues to the measured resources by name, and judges each one's errors. */
 #include "model/comparison.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-/* Below this utilization, background noise outweighs the load. */
+/*
+ * Below this utilization, background noise outweighs the load. Lower would fail a prediction on an
+ * idle station's noise, and higher would leave stations that matter unjudged.
+ */
 #define JUDGED_FROM 0.02
 
 static struct compared compare(double predicted, double measured)

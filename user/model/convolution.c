@@ -1,8 +1,16 @@
 /*
- * Buzen's convolution. The normalising constants G(n) are the coefficients of the product of the
- * stations' generating functions F(x), with x = sum of D_c z_c. A queue's stretch is H(n)/G(n),
- * where H has that queue's F' in place of its F. Nothing is ever subtracted, so no digit is lost
- * however many users or servers there are.
+ * Buzen's convolution, an exact method. Every way of placing the users at the stations has a
+ * weight, in proportion to its chance. G(n) is the sum of the weights for the population n.
+ *
+ * A queue's weights are the coefficients of the series F(x) = sum over j of x^j /
+ * (rate(1)...rate(j)). Here x = sum over the classes of D_c z_c, where D_c is the demand and the
+ * power of z_c counts the class's users. G is the product of all the stations' series, and a
+ * "table" below is such a product, with one coefficient for each population.
+ *
+ * Putting a queue's derivative F' in place of its F gives a product H in which each state with j
+ * jobs there is weighted by (j + 1)/rate(j + 1), so its stretch is H(n)/G(n). Nothing is ever
+ * subtracted, so no digits cancel however many users or servers there are.
+ * tests/cli/test_solvers.py checks it against a sum over all states.
  */
 #include <stdlib.h>
 #include <string.h>
@@ -10,6 +18,7 @@
 #include "model/exact.h"
 #include "model/wide.h"
 
+/* What one product and sum of wide numbers counts for in struct cost. */
 #define STEPS_PER_TERM 4
 
 struct convolution {
@@ -17,7 +26,7 @@ struct convolution {
     const struct lattice *lattice;
     const struct request *requests;
     size_t request_count;
-    struct wide *whole;   /* G */
+    struct wide *whole;   /* G, the product over all stations. */
     struct wide *scratch; /* Holds each product as it is made. */
 };
 
@@ -26,6 +35,7 @@ enum direction {
     HORNER,    /* Downwards, so it builds on old ones: table = weight base + table x/rate */
 };
 
+/* One sweep over a table, as `direction` describes, at the queue's rate with `level` present. */
 static void pass(const struct lattice *lattice, struct wide *table, enum direction direction,
                  const struct wide *base, double weight, const struct queue *queue, size_t level)
 {
@@ -49,7 +59,11 @@ static void pass(const struct lattice *lattice, struct wide *table, enum directi
     }
 }
 
-/* Multiplies `table` by F of each of these queues. */
+/*
+ * Multiplies `table` by F of each of these queues. With m rates, F nests as 1 + x/rate(1) (1 +
+ * x/rate(2) (...)), and its innermost part is 1/(1 - x/rate(m)) because the last rate continues.
+ * The passes work from there outwards.
+ */
 static void add_queues(const struct convolution *work, struct wide *table, size_t first, size_t end)
 {
     const struct lattice *lattice = work->lattice;
@@ -64,7 +78,7 @@ static void add_queues(const struct convolution *work, struct wide *table, size_
     }
 }
 
-/* With H times the queue's first rate in `scratch`. */
+/* Gives each request the stretch of queue k. `scratch` must hold H times its first rate. */
 static void answer(const struct convolution *work, size_t k)
 {
     for (size_t i = 0; i < work->request_count; i++) {
@@ -76,7 +90,10 @@ static void answer(const struct convolution *work, size_t k)
     }
 }
 
-/* `rest` is G without queue k. The tail of F' is (m - 1)/(1 - y) + 1/(1 - y)^2, y = x/rate(m). */
+/*
+ * Multiplies `rest`, which is G without queue k, by that queue's F'. With m rates and y =
+ * x/rate(m), the innermost part of F' is (m - 1)/(1 - y) + 1/(1 - y)^2.
+ */
 static void answer_varying(const struct convolution *work, const struct wide *rest, size_t k)
 {
     const struct lattice *lattice = work->lattice;
@@ -93,7 +110,11 @@ static void answer_varying(const struct convolution *work, const struct wide *re
     answer(work, k);
 }
 
-/* `rest` lacks these queues, and is used up. Halving makes G without each in L log L products. */
+/*
+ * Answers for each of these queues, which needs G without it. Dividing G by its F would subtract,
+ * so instead one half of the queues is multiplied in and the other half treated likewise: L log L
+ * products for L queues. `rest` must lack all these queues, and is used up.
+ */
 static int leave_each_out(const struct convolution *work, struct wide *rest, size_t first,
                           size_t end)
 {
@@ -117,7 +138,10 @@ static int leave_each_out(const struct convolution *work, struct wide *rest, siz
     return 0;
 }
 
-/* The product of Z_c^n_c / n_c! over the classes. */
+/*
+ * Starts a table with the weights of all users being at no queue: the product over the classes of
+ * Z^n/n!, for n users with the delay Z.
+ */
 static void fill_with_delays(const struct convolution *work, struct wide *table)
 {
     const struct lattice *lattice = work->lattice;

@@ -1,20 +1,31 @@
 /*
- * At a single exponential server the stretch follows from the mean queue. Elsewhere it depends on
- * the distribution, which the approximations do not have. They take that of this queue alone with
- * its users thinking elsewhere, p(j) ~ e^(j tilt) n!/(n - j)! / (rate(1)...rate(j)), tilted until
- * the mean is right. That is exact for one queue and a delay, and in the limit of an open network.
+ * The stretch at one queue, for the approximate methods. At a single exponential server it follows
+ * from the mean queue. Elsewhere it depends on the chance p(j) of finding j jobs, which those
+ * methods do not have.
+ *
+ * So they borrow the distribution of this queue alone, with its n users thinking elsewhere: p(j) in
+ * proportion to e^(j tilt) n!/(n - j)! / (n^j rate(1)...rate(j)). The *tilt* stands for how eagerly
+ * the users come back, and is searched for until the mean is right. That is exact for one queue and
+ * a delay, and in the limit of an open network.
  */
 #include <math.h>
 
 #include "model/approximate.h"
 
+/* The search's range on either side of 0, its longest move, and its most tries. */
 #define TILT_LIMIT 150.0
 #define TILT_STRIDE 4.0
 #define SEARCH_STEPS 200
+/* Only ratios of the sums matter, so they are scaled down before a term can overflow. */
 #define RESCALE_AT 1e100
-/* This many standard deviations past its last rate, a queue is as good as never short. */
+/*
+ * With k rates, a queue whose mean is this many times sqrt(k) past k is as good as never short, so
+ * its distribution no longer matters. Lower would ignore idle servers that still count, and higher
+ * would sum more terms for the same answer.
+ */
 #define LONG_QUEUE 50
 
+/* What is averaged over the distribution. WEIGHT is the sum that the others are divided by. */
 enum moment {
     WEIGHT,
     LEVEL,
@@ -39,7 +50,7 @@ static double excess_at(const struct queue *queue, uint64_t level)
     return (level + 1) * (1 / queue->rates[level] - 1 / last);
 }
 
-/* Returns the number of terms that it took. */
+/* Fills `sums` with the means at this tilt. Returns the number of terms that it took. */
 static uint64_t take_moments(const struct queue *queue, uint64_t users, double tilt, double *sums)
 {
     double term = 1, pull = exp(tilt) / users;
@@ -72,7 +83,10 @@ static uint64_t take_moments(const struct queue *queue, uint64_t users, double t
     return level + 1;
 }
 
-/* Newton's method on the logarithm of the mean, within a bracket. */
+/*
+ * Finds the tilt that gives the crowd's mean, and returns the mean excess there. It is Newton's
+ * method on the logarithm of the mean, with bisection whenever a move would leave the bracket.
+ */
 static double mean_excess(const struct queue *queue, struct crowd crowd, double *tilt,
                           double *steps)
 {

@@ -1,3 +1,9 @@
+/*
+ * Builds a model from a measured run. Each resource becomes a queue with its measured demand and
+ * servers. Calibration then makes the model reproduce the run: it solves the model at the measured
+ * load, scales each queue's variability by measured over modelled waiting, and gives the time that
+ * is left to a delay station. Each change shifts the load on the other queues, so it repeats.
+ */
 #include "model/fit.h"
 
 #include <stdlib.h>
@@ -5,20 +11,49 @@
 #include "analysis/capacity.h"
 #include "base/text.h"
 
-/* No open system stays this busy: its users must be waiting for their answers. */
+/*
+ * No open system stays this busy: its users must be waiting for their answers. Lower would invent
+ * users for a busy open system; higher would leave an open model at the brink of overload.
+ */
 #define SATURATED 0.98
-/* Less waiting than this, as a share of the service, says nothing of how waiting grows. */
+/*
+ * Less waiting than this, as a share of the service, says nothing of how waiting grows. Lower would
+ * fit the variability to noise, and higher would leave a light run uncalibrated.
+ */
 #define TELLING_WAIT 0.03
+/*
+ * The range of a fitted variability. A wider one would carry an oddity of one run to every load; a
+ * narrower one could not reproduce the measured waiting. tests/cli/test_predict.py needs it to
+ * reach down towards 0.5, for constant service.
+ */
 #define VARIABILITY_MIN 0.25
 #define VARIABILITY_MAX 4
-/* Closer to 1 than this, the exact methods are worth more than the difference. */
+/*
+ * A variability closer to 1 than this becomes 1, which lets the exact methods run. Higher would
+ * discard real differences in waiting.
+ */
 #define VARIABILITY_SLACK 0.1
+/* The delay station is left out if it has less than this share of the response time. */
 #define NEGLIGIBLE 0.002
+/* Each costs one solution. There is no test of convergence, so too few would stop short. */
 #define CALIBRATION_ROUNDS 12
-/* A resource that is less busy than this hardly shapes a prediction. */
+/*
+ * A resource that is less busy than this hardly shapes a prediction, and is neither calibrated nor
+ * warned of. Lower would fit and warn of background noise.
+ */
 #define IN_USE 0.05
+/*
+ * A broken assumption earns a warning when its error is over this share of the queue or time that
+ * it distorts. Lower would warn of sound runs. Higher would pass bursty ones, which
+ * tests/cli/test_predict.py notices.
+ */
 #define DOUBTFUL 0.25
+/* Arrivals may differ from completions by this share of them before a warning. */
+#define IMBALANCE_MAX 0.05
+/* The utilization from which an open model warns of even or self-limiting arrivals. */
+#define BUSY_ENOUGH_TO_QUEUE 0.5
 
+/* The run's only active source of jobs, or else every visit to any resource as one job. */
 static struct jobs_spec choose_jobs(const struct analysis *run, bool *knows_jobs)
 {
     struct jobs_spec only = {.type = JOBS_STATION}, visits = {.type = JOBS_COUNTED};
@@ -110,6 +145,9 @@ static int add_station(struct model *model, const char *name, double servers,
     return 0;
 }
 
+/*
+ * Where a resource never showed its limit, the best guess is used if it is above the lower bound.
+ */
 static double servers_of(const struct resource *resource)
 {
     double likely = resource->station ? resource->station->capacity.servers_likely : NAN;
@@ -146,7 +184,11 @@ static double time_unqueued(const struct resource *resource, double servers, dou
     return resource->visits * seconds_of(unqueued.residence_ns) / (double)unqueued.timed;
 }
 
-/* Scales each queue's waiting towards what was measured there. Returns the time left over. */
+/*
+ * One round of calibration: scales each queue's waiting towards what was measured there. Returns
+ * the part of the measured response time that the queues leave over. The model's stations must be
+ * the modelled resources, in the same order.
+ */
 static double adjust_variability(struct model *model, const struct measured_system *system,
                                  const struct solution *solution, bool is_last)
 {
@@ -226,6 +268,10 @@ int model_fit(struct model *model, const struct measured_system *system, struct 
     return result ? result : calibrate(model, system, error);
 }
 
+/*
+ * The model assumes service and arrivals that do not depend on the queue length, and balanced flow.
+ * The errors (see struct assumption_errors) say how far the run was from each.
+ */
 static void doubt_homogeneity(const struct resource *resource, bool is_closed, struct notes *doubts)
 {
     const struct figures *figures = resource->station;
@@ -243,13 +289,13 @@ static void doubt_homogeneity(const struct resource *resource, bool is_closed, s
                   "arrivals at %s are bursty (e_A2 = %.2f), and waiting may not grow with load as "
                   "the model has it",
                   name, errors->arrival_ha2);
-    if (!is_closed && resource->utilization >= 0.5 &&
+    if (!is_closed && resource->utilization >= BUSY_ENOUGH_TO_QUEUE &&
         errors->arrival_ha2 < -DOUBTFUL * figures->mean_queue)
         notes_add(doubts,
                   "arrivals at %s are even or self-limiting (e_A2 = %.2f): if a few users wait for "
                   "each answer, ask with --users",
                   name, errors->arrival_ha2);
-    if (fabs(errors->flow_balance) > IN_USE)
+    if (fabs(errors->flow_balance) > IMBALANCE_MAX)
         notes_add(doubts, "flow at %s is out of balance by %s: record a steadier or longer load",
                   name, human_percent(fabs(errors->flow_balance)).text);
 }

@@ -16,7 +16,10 @@ struct measured_system {
     double think_time, throughput, response_time;
 };
 
-/* Without `jobs`, a run's only tcp or procs station says what a job is, if it has one. */
+/*
+ * Decides what a job is and whether the system is closed. If `jobs` is unset, the run's only active
+ * source of jobs, such as a tcp station, says what a job is, if it has one.
+ */
 int measured_system_find(struct measured_system *system, const struct analysis *run,
                          const struct jobs_spec *jobs, bool wants_users, struct error *error);
 void measured_system_free(struct measured_system *system);

@@ -1,3 +1,6 @@
+/*
+ * Builds, queries and changes a model in memory. model_parse.c and model_write.c handle its JSON.
+ */
 #include "model/model.h"
 
 #include <fnmatch.h>
@@ -181,7 +184,10 @@ int model_set_think_time(struct model *model, double seconds, struct error *erro
     return 0;
 }
 
-/* A station's exact name means that one alone, whatever characters it holds. */
+/*
+ * A station's exact name means that one alone, whatever characters it holds. Otherwise "disk:sda"
+ * matches a glob for the whole name, a glob for "sda", or just "disk".
+ */
 static bool matches(const struct model *model, const struct model_station *station,
                     const char *pattern, bool exact)
 {

@@ -17,6 +17,10 @@
 #define MODEL_VALUE_MIN 1e-15
 #define MODEL_VALUE_MAX 1e15
 
+/*
+ * Jobs that behave alike. In a closed class a fixed number of users each send a job, wait for it
+ * and think, so slow answers slow the arrivals.
+ */
 struct model_class {
     char name[MODEL_NAME_SIZE];
     bool open;           /* Jobs arrive at arrival_rate, however slow the answers. */

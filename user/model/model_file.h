@@ -1,3 +1,4 @@
+/* What model_parse.c needs of model_file.c: the step from a file's bytes to JSON. */
 #pragma once
 
 #include "model/model.h"

@@ -105,6 +105,7 @@ static int read_name(const struct place *place, const json_t *object, char *name
     return 0;
 }
 
+/* Reads how a class's jobs arrive, from its own object or from the top of a one-class model. */
 static int read_load(const struct place *place, const json_t *object, struct model_class *class,
                      struct error *error)
 {

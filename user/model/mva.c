@@ -1,7 +1,11 @@
 /*
- * Exact mean value analysis. At a queue with several rates the textbook recursion gets the chance
- * of an empty queue by subtracting from 1, which leaves only rounding noise near saturation. So
- * those queues' stretches come from the convolution, and the recursion runs over the rest.
+ * Exact mean value analysis (MVA), which adds one user at a time. A job finds the mean queues of
+ * the population without its user, and those give its time at each queue. The times give the
+ * throughput, and by Little's law the mean queues of the larger population.
+ *
+ * At a queue with several rates the textbook recursion gets the chance of an empty queue by
+ * subtracting from 1, which leaves only rounding noise near saturation. So those queues' stretches
+ * come from the convolution, and the recursion runs over the rest.
  */
 #include <math.h>
 #include <stdlib.h>
@@ -9,7 +13,9 @@
 
 #include "model/exact.h"
 
-/* A row of stretches for each queue with several rates, at every population. NULL without memory.
+/*
+ * For every population, a row with the stretch of each queue that has several rates. NULL without
+ * memory.
  */
 static double *varying_stretches(const struct network *network, const struct lattice *lattice)
 {
@@ -39,7 +45,11 @@ static void add_class(const struct network *network, size_t c, uint64_t users, c
         row[k] += throughput * network->queues[k].demands[c] * found[k];
 }
 
-/* `rows` is a ring of the last `depth` populations, which is as far as any class looks back. */
+/*
+ * `rows` is a ring of the stretches at the last `depth` populations, which is as far as any class
+ * looks back. At a queue with one rate an entry starts at 1, for the job's own service, gains each
+ * class's mean queue, and is then divided by the rate.
+ */
 static void recurse(const struct network *network, const struct lattice *lattice,
                     const double *varying, double *rows, size_t depth,
                     const struct request *requests, size_t count)
@@ -68,6 +78,7 @@ static void recurse(const struct network *network, const struct lattice *lattice
     }
 }
 
+/* The last class's stride, which is the longest, and one row for the population being made. */
 static double ring_depth(const struct network *network, const struct population *most)
 {
     return lattice_points(network, most) / (most->users[network->class_count - 1] + 1.0) + 1;

@@ -1,3 +1,7 @@
+/*
+ * Builds the network that the solvers work on, and refuses a model that has no steady state or no
+ * finite throughput.
+ */
 #include "model/network.h"
 
 #include <stdlib.h>
@@ -5,6 +9,10 @@
 #include "base/units.h"
 #include "model/wide.h"
 
+/*
+ * Bounds the time and memory spent on the queues' rates, before any method runs. Under an open load
+ * the work for one station grows with its servers times its rates.
+ */
 #define SHIFT_STEPS_MAX 1e9
 
 static size_t speed_count(const struct model_station *station)
@@ -13,8 +21,12 @@ static size_t speed_count(const struct model_station *station)
 }
 
 /*
- * A station's generating function is F(x) = sum of x^j / (speed(1)...speed(j)). Under an open load
- * L its users see F(x + L), whose coefficients Horner's rule gives without a subtraction.
+ * Gives the queue the rates that its users see once the open classes have taken their part.
+ *
+ * A station is described by the series F(x) = sum over j of x^j / (speed(1)...speed(j)), in which
+ * the ratio of each coefficient to the next is a speed. Under an open load L its users see F(x +
+ * L). `terms` gets that series' coefficients by Horner's rule, from the geometric tail past the
+ * last speed down to level 1. Nothing in the loop subtracts, so no digits cancel.
  */
 static int slow_by_open_load(struct queue *queue, const struct model_station *station)
 {
@@ -49,6 +61,7 @@ static double open_load(const struct model *model, const struct model_station *s
     return load;
 }
 
+/* What the open classes ask of the station, as a share of its speed with a long queue. */
 static double open_share(const struct model *model, const struct model_station *station)
 {
     if (isinf(station->servers))

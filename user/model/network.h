@@ -1,10 +1,12 @@
 /*
  * A model reduced to what its users compete for. Delays join the think time, and open classes
- * become slower rates at the queues, which is exact in a product-form network.
+ * become slower rates at the queues. That is exact in a product-form network: one in which the
+ * chance of a state is a product of one factor for each station, as with exponential service.
  *
- * Every method then answers one question. By the arrival theorem a job's residence at a queue is
- * its demand times the queue's *stretch* in the network without that job: 1 + Q at a single
- * server, and in general the mean of (j + 1)/rate(j + 1) over the j jobs found there.
+ * Every method then answers one question: what is each queue's *stretch*, the factor by which a
+ * job's time there exceeds its demand? An arriving job sees the network as it would be on average
+ * with that job's user taken out (the arrival theorem). So the stretch is 1 + Q at a single server
+ * whose mean queue is then Q, and in general the mean of (j + 1)/rate(j + 1) over the j jobs found.
  */
 #pragma once
 
@@ -24,9 +26,10 @@ struct network {
     size_t classes[MODEL_CLASSES_MAX]; /* Their indices in the model. */
     double delays[MODEL_CLASSES_MAX];  /* Think time, and demands at delay stations. */
     struct queue *queues;              /* Those with several rates come first. */
-    size_t queue_count, varying_count;
+    size_t queue_count, varying_count; /* All, and those with several rates. */
 };
 
+/* How many users each closed class has. */
 struct population {
     uint64_t users[MODEL_CLASSES_MAX];
 };
@@ -45,6 +48,7 @@ static inline size_t answer_size(const struct network *network)
     return (network->class_count + 1) * network->queue_count;
 }
 
+/* Its speed with this many users present, from 1 up. */
 static inline double queue_rate(const struct queue *queue, uint64_t users)
 {
     return queue->rates[(users < queue->rate_count ? users : queue->rate_count) - 1];

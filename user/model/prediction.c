@@ -1,10 +1,14 @@
+/* Collects solutions into lists, and chooses the loads at which a curve is drawn. */
 #include "model/prediction.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 #define CURVE_POINTS 60
-/* An open model's response time has no end, so its curve stops at this utilization. */
+/*
+ * An open model's response time has no end, so its curve stops at this utilization. Nearer to 1,
+ * the last points would flatten the rest of the plot.
+ */
 #define CURVE_TOP_LOAD 0.95
 
 static int reserve(struct solutions *solutions, const struct model *model, size_t count,
@@ -48,6 +52,10 @@ double solution_max_throughput(const struct solution *solution)
                  REASON_NEVER_BUSY);
 }
 
+/*
+ * Runs to twice the knee and a little past the users asked about, or without a single knee to twice
+ * those users.
+ */
 static int closed_curve(struct solutions *solutions, const struct model *model, enum method method,
                         const struct solution *asked, struct error *error)
 {

@@ -3,7 +3,7 @@
 
 #include "model/comparison.h"
 
-/* Answers times stations times classes. */
+/* Bounds the memory of a list: its answers times stations times classes. */
 #define PREDICTION_CELLS_MAX 2000000
 
 /* Zeroed memory is an empty list. */
@@ -21,7 +21,7 @@ int solutions_for_curve(struct solutions *solutions, const struct model *model, 
 void solutions_free(struct solutions *solutions);
 
 struct prediction {
-    const char *origin;
+    const char *origin; /* The file that the model came from. */
     const struct model *model;
     struct solutions results;
     struct solutions curve;                 /* Only for views that draw. */

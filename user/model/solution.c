@@ -1,3 +1,7 @@
+/*
+ * Applies the laws to a method's stretches: demand times stretch is a job's time at a station,
+ * those times give each class's throughput, and that gives utilizations and mean queues.
+ */
 #include "model/solution.h"
 
 #include <math.h>
@@ -11,6 +15,7 @@ void solution_free(struct solution *solution)
     memset(solution, 0, sizeof(*solution));
 }
 
+/* One array holds the stations' totals, and after them each class's part. */
 static int make_room(struct solution *solution, size_t stations, size_t classes)
 {
     solution_free(solution);
@@ -113,6 +118,7 @@ static double fill_figures(struct solution *solution, const struct model *model,
         add_class(solution, &solution->classes[c]);
     solution->bottleneck = SIZE_MAX;
     for (size_t k = 0; k < model->station_count; k++) {
+        /* Of stations that differ only by rounding, the first is the bottleneck. */
         if (solution->stations[k].utilization > highest * (1 + 1e-12)) {
             highest = solution->stations[k].utilization;
             solution->bottleneck = k;
@@ -121,7 +127,10 @@ static double fill_figures(struct solution *solution, const struct model *model,
     return highest;
 }
 
-/* An approximation can overshoot a station's capacity: its queue then grows until it does not. */
+/*
+ * An approximation can put a station's utilization above 1. This lengthens its stretch, which slows
+ * the users, until the utilization is 1: by doubling until it is past that, then by bisection.
+ */
 static void relieve_bottleneck(struct solution *solution, const struct model *model,
                                const struct network *network, double *answer)
 {

@@ -8,9 +8,15 @@
 #include "model/exact.h"
 #include "model/solution.h"
 
-/* What `auto` spends on an exact answer, and the most that a method named outright may take. */
+/*
+ * The most that `auto` spends on an exact answer, and the most that a method named outright may
+ * take. Lower gives more models an approximation or a refusal; higher gives longer waits and takes
+ * more memory. tests/cli/test_solvers.py has a model on each side.
+ */
 static const struct cost affordable = {2e9, 256 << 20}, tolerable = {3e10, 1 << 30};
+/* Bounds the answers that a sweep holds at once. An exact method starts afresh for each batch. */
 #define BATCH_BYTES (64 << 20)
+/* Bounds Linearizer's tables of changes, which grow with the queues times the classes squared. */
 #define LINEARIZER_CELLS_MAX 2e6
 
 static const char *const names[] = {
@@ -36,6 +42,7 @@ int method_parse(const char *name, enum method *method, struct error *error)
                 "'%s' is not a method: use auto, mva, convolution, schweitzer or linearizer", name);
 }
 
+/* One call's work: `count` points, each a number of users at which to solve the model. */
 struct run {
     const struct model *model;
     const uint64_t *users; /* NULL for the model's own, once. */
@@ -46,7 +53,7 @@ struct run {
     struct solution_sink sink;
 };
 
-/* The users have passed model_share_users() before. */
+/* Sharing out cannot fail here: model_sweep() has tried it for every point. */
 static struct population population_at(const struct run *run, size_t point)
 {
     uint64_t shares[MODEL_CLASSES_MAX] = {0};
@@ -63,6 +70,7 @@ static struct population population_at(const struct run *run, size_t point)
     return population;
 }
 
+/* The most users that each class has at any of these points. */
 static struct population largest_of(const struct run *run, size_t first, size_t count)
 {
     struct population most = {0};
@@ -124,6 +132,10 @@ static int by_index(const void *a, const void *b)
     return (left->index > right->index) - (left->index < right->index);
 }
 
+/*
+ * A closed class's row of the answer comes from the population with one of its users taken out, and
+ * the open arrivals' row from the whole population.
+ */
 static void list_requests(const struct run *run, const struct lattice *lattice, size_t point,
                           double *answer, struct request *requests)
 {

@@ -20,10 +20,11 @@ struct limits {
     double min_response_time, max_response_time;
 };
 
+/* Limits on the exact solution. bounds.c explains the two sorts. */
 struct bounds {
     struct limits asymptotic, balanced;
-    double saturation_throughput; /* 1/Dmax */
-    double knee_users;            /* (D + Z)/Dmax */
+    double saturation_throughput; /* 1/Dmax, where Dmax is the largest demand per server. */
+    double knee_users;            /* (D + Z)/Dmax, for the total demand D and think time Z. */
 };
 
 struct station_result {

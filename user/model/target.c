@@ -1,10 +1,18 @@
-/* The most load that meets a target for the response time, which is taken to rise with the load. */
+/*
+ * Searches for the most load that meets a target for the response time, which is taken to rise with
+ * the load.
+ */
 #include <math.h>
 #include <string.h>
 
 #include "base/units.h"
 #include "model/solver.h"
 
+/*
+ * The users grow by GROWTH until the target is missed; a larger factor would overshoot into
+ * costlier models. Each round then tries this many numbers within the bracket, since an exact
+ * method solves them all for little more than the largest.
+ */
 #define POINTS_PER_ROUND 32
 #define GROWTH 4
 
@@ -95,6 +103,7 @@ static int open_response(const struct model *model, double rate, double *seconds
     return result == -EINVAL ? 0 : result;
 }
 
+/* Bisects at the geometric mean, because the range spans 30 decades. */
 static int search_rate(struct model *model, double target, struct error *error)
 {
     double low = MODEL_VALUE_MIN, high = MODEL_VALUE_MAX, seconds;
