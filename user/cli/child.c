@@ -1,3 +1,8 @@
+/*
+ * Runs COMMAND. The forked child blocks on a socket until it is released, and sends its error back
+ * over the same socket if it cannot exec. If the socket closes first, it exits without running
+ * anything.
+ */
 #include "cli/child.h"
 
 #include <sys/socket.h>

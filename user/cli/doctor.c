@@ -14,7 +14,7 @@
 #include "view/writing.h"
 
 #define REMEDY_INDENT 20
-/* The inode numbers of the kernel's first namespaces are fixed. */
+/* The kernel gives the host's pid namespace this fixed inode number. */
 #define FIRST_PID_NAMESPACE 0xeffffffcU
 
 struct doctor_settings {
@@ -70,6 +70,7 @@ static bool check_machine(void)
     return is_fit;
 }
 
+/* The kernel's BTF has a typedef for each tracepoint that a program can attach to. */
 static bool has_tracepoint(const struct btf *btf, const char *name)
 {
     char type[96];
@@ -90,6 +91,7 @@ static int require_tracepoints(const struct probe_kind *kind, const struct btf *
     return 0;
 }
 
+/* Loads and attaches the kind's probe as a real run would, and closes it again. */
 static int try_probe(const struct kind *kind, struct notes *notes, struct error *error)
 {
     struct selector selector = {.kind = kind};

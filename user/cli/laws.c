@@ -1,4 +1,6 @@
-/* opstat laws: the calculator for figures from anywhere. */
+/*
+ * `opstat laws`: reads NAME=VALUE words, runs the calculator in user/laws, and writes its result.
+ */
 #include "view/laws.h"
 
 #include <stdlib.h>
@@ -6,6 +8,10 @@
 
 #include "cli/output.h"
 
+/*
+ * Lower would call rounded figures a conflict, and higher would pass wrong ones.
+ * tests/cli/test_laws.py holds it between 0.5% and 3%.
+ */
 #define DEFAULT_TOLERANCE 0.01
 
 struct tolerance {
@@ -56,7 +62,7 @@ static int write_calculation(const struct output_settings *settings,
     return code ? fail_no_memory(error) : closed;
 }
 
-/* The CSV has a place for values alone. */
+/* The CSV has a place for values alone, so conflicts and hints go to standard error. */
 static void tell_the_rest(const struct calculation *calculation)
 {
     for (size_t i = 0; i < calculation->conflict_count; i++)

@@ -77,6 +77,7 @@ static int run(char **words, struct error *error)
     return result;
 }
 
+/* These failures exit with 2, since the user can mend them by changing the command or a file. */
 static bool blames_input(int code)
 {
     return code == -EINVAL || code == -ENOENT || code == -ENODEV || code == -EEXIST ||

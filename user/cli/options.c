@@ -1,3 +1,7 @@
+/*
+ * Parses long options, as --name value or --name=value, in any order among the other words, up to a
+ * "--". Each value goes through its option's setter into the subcommand's settings.
+ */
 #include "cli/options.h"
 
 #include <string.h>
@@ -9,6 +13,7 @@ struct found_option {
     size_t offset;                  /* Of its field in the settings. */
 };
 
+/* A lone "-" is no option: it names standard input or output. */
 bool is_option(const char *word)
 {
     return word[0] == '-' && word[1];

@@ -1,4 +1,6 @@
-/* `opstat predict FILE`: what a model, or the system in a recording, would do under another load.
+/*
+ * `opstat predict FILE`: reads a model or fits one to a recording, applies the what-ifs, solves it,
+ * and with --against compares the answer with a second recording.
  */
 #include <stdlib.h>
 #include <string.h>
@@ -28,13 +30,13 @@ struct recorded_run {
 struct predictor {
     const struct predict_settings *settings;
     struct selection selection;
-    struct recorded_run basis, later;
+    struct recorded_run basis, later; /* FILE, unless that is a model; and --against's. */
     struct model model;
     struct comparison comparison;
     struct prediction prediction;
 };
 
-/* Only a regular file can be looked at and then read again. */
+/* Standard input or a pipe cannot be looked at and then read again, so it is taken for a model. */
 static bool is_model_file(const char *path)
 {
     char start[256];
@@ -63,7 +65,10 @@ static int analyse_run(struct recorded_run *run, const struct jobs_spec *jobs, b
     return measured_system_find(&run->system, &analysis, jobs, wants_users, error);
 }
 
-/* `jobs` is what the user gave, and otherwise the file's own. */
+/*
+ * A job is what `jobs` says. If the user gave none, the file's own choice applies, unless it names
+ * a station and the user chose the stations.
+ */
 static int read_run(struct recorded_run *run, const char *path, struct source_options options,
                     const struct jobs_spec *jobs, bool wants_users, struct error *error)
 {
@@ -126,7 +131,10 @@ static int load_model(struct predictor *predictor, const char *path, struct erro
     return model_fit(&predictor->model, &predictor->basis.system, error);
 }
 
-/* --from, --to and a count of jobs belong to the first file alone. */
+/*
+ * Gives the model the load of the --against recording. --from, --to and a count of jobs belong to
+ * the first recording alone.
+ */
 static int take_later_load(struct predictor *predictor, struct error *error)
 {
     const struct predict_settings *settings = predictor->settings;

@@ -1,3 +1,8 @@
+/*
+ * Drops capabilities once the probes are attached, and sets the user that COMMAND runs as. The few
+ * that may have to stay are found by trying without them. tests/live/test_privileges.py checks what
+ * is left.
+ */
 #include "cli/privileges.h"
 
 #include <bpf/bpf.h>
@@ -21,7 +26,7 @@
 /* The id of "nobody", which the kernel also shows for users that it cannot map. */
 #define NOBODY 65534
 
-/* Capabilities belong to the process, so what they are kept for does too. */
+/* Set by keep_access_beside(). It is global because the capability that it may keep is too. */
 static char folder_in_use[PATH_MAX];
 
 static uint64_t permitted_capabilities(void)
@@ -44,7 +49,10 @@ static bool holds(uint64_t capabilities)
     return (permitted_capabilities() & capabilities) == capabilities;
 }
 
-/* Never adds one. Empties the inheritable set, and with it the ambient set. */
+/*
+ * Keeps only the `permitted` capabilities, with those also in `effective` switched on. It never
+ * adds one. It empties the inheritable set, and with it the ambient set.
+ */
 static int limit_capabilities(uint64_t permitted, uint64_t effective, struct error *error)
 {
     cap_t state = cap_init();
@@ -121,7 +129,10 @@ int drop_privileges(struct error *error)
 
 int drop_privileges_to_serve(struct error *error)
 {
-    /* Root owns the system's files even with no capability. libcap keeps them across the change. */
+    /*
+     * Root owns the system's files even with no capability, so the user must change too. libcap
+     * keeps the capabilities across that change, for drop_privileges() to choose from.
+     */
     if (geteuid() == 0 && holds(CAPABILITY(CAP_SETUID) | CAPABILITY(CAP_SETGID)) &&
         (cap_setgroups(NOBODY, 0, NULL) || cap_setuid(NOBODY)))
         return fail_errno(error, "cannot become the user nobody");

@@ -1,4 +1,4 @@
-/* opstat simulate: a seeded job CSV from a simulated station. */
+/* `opstat simulate`: turns its options into a simulation, and writes the jobs as a job CSV. */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -103,6 +103,7 @@ static int check_combination(const struct simulate_settings *settings, struct er
     return 0;
 }
 
+/* A load is a share of the capacity, which is the servers over the mean service time. */
 static struct distribution interarrival_of(const struct simulate_settings *settings)
 {
     const struct simulation *simulation = &settings->simulation;

@@ -1,3 +1,7 @@
+/*
+ * Parses the what-if options and applies them to a model. Changes to the stations come first, so
+ * that --max-response searches the changed model.
+ */
 #include "cli/what_if.h"
 
 #include <ctype.h>
@@ -8,6 +12,7 @@
 #include "base/text.h"
 #include "base/units.h"
 
+/* The most numbers of users that --users may list. */
 #define ANSWERS_MAX 100000
 
 static int set_factor(void *field, const char *text, struct error *error)
@@ -94,7 +99,10 @@ int what_if_apply(const struct what_if *what_if, struct model *model, struct err
     return result;
 }
 
-/* 0 unless a number of users follows `prefix`. Without the prefix, `otherwise`. */
+/*
+ * Consumes `prefix` and the number of users after it. Returns `otherwise` if the prefix is not
+ * there, and 0 if no valid number follows it.
+ */
 static uint64_t take_users(const char **at, const char *prefix, uint64_t otherwise)
 {
     char *end;

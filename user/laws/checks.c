@@ -69,7 +69,10 @@ static void check_equation(struct calculation *calculation, const struct relatio
                      quantity_text(left->quantity, right.number).text);
 }
 
-/* The one unknown term was not derived, so no possible value satisfies the law, or all do. */
+/*
+ * A law's one unknown term was not derived. Either every value satisfies the law, as in 0 = 0 * x,
+ * or no possible one does, which is a conflict.
+ */
 static void check_unsolved(struct calculation *calculation, const struct relation *relation,
                            size_t term, double tolerance)
 {
@@ -163,7 +166,7 @@ static void suggest(struct calculation *calculation, const struct relation *rela
                   relation_formula(relation, 0).text, relation->name);
 }
 
-/* Only the laws that are nearest to being solved. */
+/* Suggests figures only for the laws that lack the fewest. */
 void find_missing(struct calculation *calculation)
 {
     struct relation relation;

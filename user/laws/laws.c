@@ -1,3 +1,8 @@
+/*
+ * The calculator's derivation. It keeps solving any law that has one unknown term until none is
+ * left, then works out the bounds and looks for conflicts. Each value remembers the given figures
+ * that it rests on, so that a conflict can name them.
+ */
 #include <math.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -102,7 +107,11 @@ struct candidate solve_for(const struct relation *relation, size_t term)
     return candidate;
 }
 
-/* A difference that falls below 0 by less than the tolerance is 0. Unknown terms hold 0. */
+/*
+ * Whether a result is a possible value. A difference that falls below 0 by less than the tolerance
+ * becomes 0. The test relies on unknown terms holding 0: it asks whether the law holds as it
+ * stands.
+ */
 static bool is_usable(const struct relation *relation, size_t term, struct candidate *candidate,
                       double tolerance)
 {
@@ -113,7 +122,9 @@ static bool is_usable(const struct relation *relation, size_t term, struct candi
            (candidate->number > 0 || relation->terms[term]->quantity != Q_PERIOD);
 }
 
-/* Takes the step that rests on the fewest figures, so that a conflict names no more than it must.
+/*
+ * Derives one value: the one that rests on the fewest figures, so that a conflict names no more
+ * than it must. False if none follows.
  */
 static bool take_step(struct calculation *calculation, double tolerance)
 {
@@ -145,6 +156,7 @@ static bool take_step(struct calculation *calculation, double tolerance)
     return true;
 }
 
+/* Records a value that comes from no relation, unless it is known already or is not finite. */
 static bool conclude(struct calculation *calculation, struct value *value,
                      struct candidate candidate, const char *law, const char *formula)
 {
@@ -156,6 +168,7 @@ static bool conclude(struct calculation *calculation, struct value *value,
     return true;
 }
 
+/* Takes an unknown throughput to equal the arrival rate. */
 static bool assume_flow_balance(struct calculation *calculation)
 {
     for (size_t scope = 0; scope <= calculation->resource_count; scope++) {
@@ -169,7 +182,10 @@ static bool assume_flow_balance(struct calculation *calculation)
     return false;
 }
 
-/* Adds a resource's V R, which is also its Q over the system's X. */
+/*
+ * Adds a job's time at one resource: its visits V times the response time R of each, or by Little's
+ * law the resource's mean queue over the system's throughput. False if neither is known.
+ */
 static bool add_residence(const struct value *system, const struct value *resource,
                           struct candidate *sum)
 {
@@ -199,7 +215,10 @@ bool sum_residences(const struct calculation *calculation, struct candidate *sum
     return has_all;
 }
 
-/* Never solved for a resource's R: the time of resources that were not named would land on it. */
+/*
+ * Takes the system's response time to be the sum of a job's times at the resources. This is never
+ * solved for a resource's R: the time of resources that were not named would land on it.
+ */
 static bool assume_all_resources_named(struct calculation *calculation)
 {
     struct candidate sum;

@@ -29,6 +29,7 @@ struct value {
     struct formula formula; /* "U.disk / S.disk" */
 };
 
+/* Given figures that cannot all be true. */
 struct conflict {
     const char *law;
     struct sources figures;
@@ -47,7 +48,7 @@ struct calculation {
     size_t given_count, known_count;
     struct conflict conflicts[LAWS_CONFLICTS_MAX];
     size_t conflict_count;
-    size_t check_count;   /* Laws that had all their terms given, and so could be checked. */
+    size_t check_count;   /* Laws that had all their terms known, and so could be checked. */
     struct notes missing; /* When nothing followed or could be checked: what would help. */
 };
 

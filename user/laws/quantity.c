@@ -1,3 +1,4 @@
+/* Reads and writes a quantity's value. Its dimension decides which units it may carry. */
 #include "laws/quantity.h"
 
 #include <ctype.h>

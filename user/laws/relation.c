@@ -1,3 +1,7 @@
+/*
+ * The table of laws. Each has one of four algebraic shapes, and each shape is solved here for every
+ * one of its terms, so a law needs no code of its own.
+ */
 #include "laws/relation.h"
 
 #include <stdio.h>
@@ -27,6 +31,7 @@ struct law {
     int terms[TERMS_MAX];
 };
 
+/* The first so many laws hold for the system and for each resource. The rest tie the two. */
 #define LAWS_OF_ANY_SCOPE 12
 
 /* Where two laws give a value from equally few figures, the earlier is the step shown. */
@@ -70,6 +75,7 @@ static bool mixes_periods(const struct calculation *calculation, size_t scope,
            calculation->values[scope][Q_PERIOD].is_known;
 }
 
+/* The system's laws come first, and then the whole table once for each resource. */
 bool relation_at(struct calculation *calculation, size_t index, struct relation *relation)
 {
     size_t of_resources = index - LAWS_OF_ANY_SCOPE;

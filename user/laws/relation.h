@@ -5,12 +5,12 @@
 
 #define TERMS_MAX 4
 
-/* A law as it applies to one scope. */
+/* A law as it applies to one scope: the system, or one resource. */
 struct relation {
     const struct law *law;
     const char *name;
     struct value *terms[TERMS_MAX]; /* The first stands alone on the left of the equation. */
-    size_t term_count;
+    size_t term_count;              /* 0 where the law does not apply. */
 };
 
 /* The calculation's relations, by an index that counts up from 0. False past the last. */

@@ -1,4 +1,4 @@
-/* What the calculator's files share. */
+/* What the derivation in laws.c and the checks in checks.c share. */
 #pragma once
 
 #include "laws/relation.h"

@@ -1,3 +1,4 @@
+/* Parses a distribution's description, and draws from it by transforming uniform random numbers. */
 #include "simulate/distribution.h"
 
 #include <math.h>
@@ -6,7 +7,7 @@
 #include "base/text.h"
 #include "base/units.h"
 
-/* Beyond this the mean rests on draws too rare for any run to make. */
+/* Beyond this a lognormal's mean rests on draws too rare for any run to make. */
 #define VARIATION_MAX 100
 
 static int parse_shape(const char *name, enum shape *shape, struct error *error)
@@ -83,7 +84,7 @@ static double uniform(struct random *random)
     return ((double)(random_bits(random) >> 12) + 0.5) * 0x1p-52;
 }
 
-/* Box and Muller's transform. */
+/* Mean 0 and variance 1, by Box and Muller's transform. */
 static double normal(struct random *random)
 {
     double radius = sqrt(-2 * log(uniform(random)));
@@ -91,6 +92,7 @@ static double normal(struct random *random)
     return radius * cos(2 * M_PI * uniform(random));
 }
 
+/* `variance` is that of the logarithm. Taking half of it from the exponent makes the mean 1. */
 static double lognormal_of_mean_one(double variation, struct random *random)
 {
     double variance = log1p(variation * variation);

@@ -1,3 +1,8 @@
+/*
+ * Takes the job whose next step is due first, moves the clock there, and schedules what follows.
+ * Ties are broken by the sort of step and then by the order of scheduling, so a seed fixes the
+ * whole run.
+ */
 #include "simulate/simulator.h"
 
 #include <math.h>
@@ -22,7 +27,7 @@ struct job {
     uint64_t ticket; /* Keeps jobs that are otherwise equal in order. */
     int64_t arrival_ns, start_ns;
     int64_t remaining_ns; /* 0 until it arrives, unless it was listed. */
-    uint64_t found;
+    uint64_t found;       /* The jobs present when it arrived. */
 };
 
 /* A binary heap, with the job that is due first on top. */
@@ -36,6 +41,7 @@ struct simulator {
     struct simulation plan;
     /* Two streams, so that a seed gives the same jobs whatever the servers and the discipline. */
     struct random arrival_random, service_random;
+    /* Jobs that are yet to arrive or are in service, and those that wait for a server. */
     struct agenda timed, waiting;
     int64_t now_ns;
     uint64_t arrived, present, busy_servers;
@@ -103,6 +109,7 @@ static int schedule(struct simulator *simulator, struct job job, enum step step,
     return agenda_add(&simulator->timed, job, error);
 }
 
+/* Whether the limits on jobs and time allow another arrival then. */
 static bool admits(const struct simulator *simulator, int64_t at_ns)
 {
     const struct simulation *plan = &simulator->plan;
@@ -121,6 +128,7 @@ static int schedule_arrival(struct simulator *simulator, const struct distributi
     return schedule(simulator, (struct job){0}, STEP_ARRIVE, delay_ns, error);
 }
 
+/* Being due now, with a later ticket, puts it behind all that wait already. */
 static int join_queue(struct simulator *simulator, struct job job, struct error *error)
 {
     job.step = STEP_START;
