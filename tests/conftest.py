@@ -1,17 +1,17 @@
 """Rules for all tests: live ones need root, and in CI a skip is a failure."""
 import os
+import signal
 
 import pytest
 
 
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if item.get_closest_marker("needs_quiet"):
-            item.add_marker(pytest.mark.flaky(reruns=2))
+def pytest_configure():
+    # A run that is ended from outside still removes its scratch devices and loads.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
 
 
 def pytest_runtest_setup(item):
-    if item.path.parent.name in ("live", "vm") and os.geteuid() != 0:
+    if item.path.parent.name in ("live", "vm", "quiet") and os.geteuid() != 0:
         pytest.skip("loading BPF programs and making scratch devices needs root")
 
 

@@ -1,14 +1,14 @@
 """CPU stations against loads whose truth is known. Other work on the machine may add to a queue."""
 import os
-from subprocess import DEVNULL
+from subprocess import PIPE
 
 import pytest
 
-from lab.intervals import await_interval, during, lowest_level
+from lab.intervals import assert_no_cpu_drift, await_interval, catch_up, during, lowest_level
 from lab.opstat import run, run_json, series, station, total, watch
 from lab.processes import IN_VM, PATIENCE, background
-from lab.tasks import (cpu_cgroup, idle_seconds, run_tasks, spinners, tasks_command,
-                       throttled_seconds)
+from lab.tasks import (TICK, ProcStat, cpu_cgroup, heavy_cgroup, run_tasks, spinners,
+                       tasks_command, throttled_seconds)
 
 INTERVAL = 0.25 if IN_VM else 0.1
 CPU = 1
@@ -26,18 +26,12 @@ def cpus():
         assert sum(total(each["stations"], "lost_events") for each in running.observations) == 0
 
 
-def assert_no_drift(running):
-    for label in ("cpu:0", "cpu:1"):
-        await_interval(running, label, lambda figures: lowest_level(figures) == 0)
-
-
 @also_in_vm
-@pytest.mark.needs_quiet
 def test_spinners_older_than_opstat_and_in_different_cgroups():
-    with cpu_cgroup() as one, cpu_cgroup() as other, spinners(2, CPU, one), \
+    with heavy_cgroup() as one, heavy_cgroup() as other, spinners(2, CPU, one), \
             spinners(1, CPU, other), watch(LABEL, interval=INTERVAL) as running:
         running.wait(3)
-        await_interval(running, LABEL, lambda figures: figures["mean_queue"] < 3.15)
+        await_interval(running, LABEL, lambda figures: lowest_level(figures) == 3)
     for observation in running.observations:
         (figures,) = observation["stations"]
         if not figures["lost_events"]:
@@ -48,11 +42,11 @@ def test_spinners_older_than_opstat_and_in_different_cgroups():
         assert figures["throttled_seconds"] == 0
 
 
-@pytest.mark.needs_quiet
 def test_a_lone_spinner_shows_in_every_interval(cpus):
-    with spinners(1, CPU):
-        readings = series(cpus.wait(6)[2:], LABEL)
-        await_interval(cpus, LABEL, lambda figures: figures["mean_queue"] < 1.05
+    with heavy_cgroup() as cgroup, spinners(1, CPU, cgroup):
+        catch_up(cpus)
+        readings = series(cpus.wait(4), LABEL)
+        await_interval(cpus, LABEL, lambda figures: lowest_level(figures) == 1
                        and figures["load"] > 0.99)
     for figures in readings:
         assert figures["n_end"] >= 1
@@ -60,72 +54,92 @@ def test_a_lone_spinner_shows_in_every_interval(cpus):
 
 
 @also_in_vm
-def test_the_idle_task_is_no_job(cpus):
-    await_interval(cpus, LABEL, lambda figures: figures["mean_queue"] < 0.05)
+def test_the_idle_task_is_no_job(tmp_path):
+    kernel = ProcStat(tmp_path)
+    (observation,) = run_json("cpu:0", "cpu:1", "--", *kernel.around("sleep", 0.5))
+    for cpu in (0, 1):
+        figures = station(observation, f"cpu:{cpu}")
+        empty = observation["seconds"] - figures["busy_seconds"]
+        # A CPU also idles while all its tasks are throttled.
+        assert empty + figures["throttled_seconds"] >= 0.5 * kernel.idle(cpu) - 2 * TICK
 
 
-@pytest.mark.needs_quiet
 def test_running_time_agrees_with_proc_stat(tmp_path):
-    script = 'cat /proc/stat >"$0/before"; "$@" >"$0/tasks"; cat /proc/stat >"$0/after"'
-    (observation,) = run_json(LABEL, "--", "sh", "-c", script, tmp_path,
-                              *tasks_command("duty", 12, 2, CPU))
-    before, after = (idle_seconds((tmp_path / name).read_text(), CPU)
-                     for name in ("before", "after"))
+    kernel = ProcStat(tmp_path)
+    (observation,) = run_json(LABEL, "--", *kernel.around(*tasks_command("duty", 12, 1.5, CPU)))
     figures = station(observation, LABEL)
+    least, most = kernel.worked(CPU, observation["seconds"])
+    # A missed switch can misplace the rest of one turn.
+    doubt = 0.012 * figures["lost_events"]
     # The hypervisor's delay in waking a CPU is in B, and is no longer idle time to the kernel.
-    assert figures["running_seconds"] <= 1.05 * (observation["seconds"] - (after - before))
-    assert figures["busy_seconds"] >= 0.95 * (observation["seconds"] - (after - before))
-    assert figures["running_seconds"] >= 0.95 * figures["busy_seconds"]
+    assert 0.95 * kernel.output()["ran"] - doubt <= figures["running_seconds"] <= \
+        1.05 * most + doubt
+    assert figures["busy_seconds"] >= 0.95 * least - doubt
 
 
 @also_in_vm
-@pytest.mark.needs_quiet
 def test_a_duty_cycle_reads_true(cpus):
     """Each turn is a job, which delayed dequeue must not keep in the queue while it sleeps."""
-    done, observations = during(cpus, lambda: run_tasks("duty", 5, 1, CPU, nice=-20))
+    with heavy_cgroup() as cgroup:
+        done, observations = during(cpus, lambda: run_tasks("duty", 5, 1, CPU, cgroup))
     readings = series(observations, LABEL)
-    assert total(readings, "running_seconds") >= 0.95 * done["ran"]
-    assert total(readings, "completions") >= 0.5 * done["operations"]
+    lost = total(readings, "lost_events")
+    assert total(readings, "running_seconds") >= 0.95 * done["ran"] - 0.005 * lost
+    assert total(readings, "completions") - total(readings, "left_unserved") + lost >= \
+        done["sleeps"] > 0
 
 
 @also_in_vm
 def test_sleepers_whose_dequeue_is_delayed_are_no_jobs(cpus):
     """Beside a spinner, a task that overran its share stays on the run queue while it sleeps."""
-    with spinners(1, CPU), background(*tasks_command("duty", 2, PATIENCE, CPU), stdout=DEVNULL):
+    with heavy_cgroup() as cgroup, spinners(1, CPU, cgroup), background(
+            *tasks_command("duty", 2, PATIENCE, CPU, cgroup), stdout=PIPE) as sleeper:
+        assert sleeper.stdout.readline()
         await_interval(cpus, LABEL, lambda figures: figures["completions"] >= 3
                        and figures["mean_queue"] < 1.6)
 
 
 @also_in_vm
-@pytest.mark.needs_quiet
-def test_waiting_agrees_with_schedstat(cpus):
+def test_waiting_agrees_with_schedstat():
     """So many wait that the rest of the machine adds little."""
-    done, observations = during(cpus, lambda: run_tasks("spin", 200, 1, CPU, nice=19))
+    # In a run of its own, no job that ends was timed from long before the load.
+    with heavy_cgroup() as cgroup, watch(LABEL, interval=INTERVAL) as running:
+        done, observations = during(running, lambda: run_tasks("spin", 200, 1, CPU, cgroup))
     readings = series(observations, LABEL)
     by_jobs = sum(figures["wait_time"] * figures["completions"] for figures in readings
                   if figures["wait_time"])
+    lost = total(readings, "lost_events")
     assert total(readings, "waiting_seconds") == pytest.approx(done["waited"], rel=0.05)
-    assert by_jobs == pytest.approx(done["waited"], rel=0.05 + total(readings, "lost_events") / 200)
+    assert by_jobs == pytest.approx(done["waited"], rel=0.05 + lost / 200)
 
 
 @also_in_vm
-@pytest.mark.needs_quiet
 def test_a_throttled_cgroup_shows_as_throttling(cpus):
-    with cpu_cgroup(quota=0.2) as cgroup:
+    with heavy_cgroup(quota=0.2) as cgroup:
         _, observations = during(cpus, lambda: run_tasks("spin", 1, 1.5, CPU, cgroup))
         truth = throttled_seconds(cgroup)
+        assert truth > 0.5
         assert total(series(observations, LABEL), "throttled_seconds") == \
             pytest.approx(truth, rel=0.15, abs=0.1)
-        with spinners(1, CPU, cgroup):
-            await_interval(cpus, LABEL, lambda figures: figures["utilization"] == 1
-                           and figures["load"] < 0.4 and figures["throttled_seconds"] > 0)
 
 
-@pytest.mark.needs_quiet
+@also_in_vm
+def test_a_throttled_task_is_present_while_its_cpu_idles(tmp_path):
+    kernel = ProcStat(tmp_path)
+    with heavy_cgroup(quota=0.2) as cgroup, spinners(1, CPU, cgroup):
+        (observation,) = run_json(LABEL, "--", *kernel.around("sleep", 0.5))
+    figures = station(observation, LABEL)
+    _, most = kernel.worked(CPU, observation["seconds"])
+    assert figures["lost_events"] or figures["utilization"] == 1
+    assert figures["throttled_seconds"] > 0
+    # A missed switch can misplace the rest of one period.
+    assert figures["load"] * observation["seconds"] <= 1.05 * most + 0.04 * figures["lost_events"]
+
+
 def test_the_table_names_throttling():
-    with cpu_cgroup(quota=0.02) as cgroup, spinners(2, CPU, cgroup):
-        assert f"{LABEL}: " in (table := run(LABEL, 0.5, 1).stdout)
-    assert "throttled" in table
+    with heavy_cgroup(quota=0.2) as cgroup:
+        table = run(LABEL, "--", *tasks_command("spin", 8, 0.3, CPU, cgroup)).stdout
+    assert "throttled: " in table.partition(f"\n{LABEL}: ")[2]
 
 
 @also_in_vm
@@ -135,7 +149,7 @@ def test_migrations_leave_unserved(cpus):
     # A thread's first move may be to where it is already.
     assert total(stations, "left_unserved") + total(stations, "lost_events") >= \
         done["operations"] - 2 > 0
-    assert_no_drift(cpus)
+    assert_no_cpu_drift(cpus)
 
 
 @also_in_vm
@@ -143,23 +157,24 @@ def test_migrations_leave_unserved(cpus):
 def test_storms_leave_no_drift(cpus, mode):
     done, _ = during(cpus, lambda: run_tasks(mode, 4, 0.5))
     assert done["operations"] > 0
-    assert_no_drift(cpus)
+    assert_no_cpu_drift(cpus)
 
 
 @also_in_vm
 def test_thousands_of_threads_leave_no_drift(cpus):
     threads = 600 if IN_VM else 20_000
-    _, observations = during(cpus, lambda: run_tasks("herd", threads, 0, CPU, nice=19))
+    with cpu_cgroup() as cgroup:
+        _, observations = during(cpus, lambda: run_tasks("herd", threads, 0, CPU, cgroup))
     readings = series(observations, LABEL)
     assert total(readings, "completions") >= 2 * threads - total(readings, "lost_events") - 1
-    assert_no_drift(cpus)
+    assert_no_cpu_drift(cpus)
 
 
 def test_lost_events_are_counted_and_heal():
     with watch("cpu", interval=INTERVAL, drop_one_in=50) as running:
         for mode in ("signal", "fork", "flip"):
             run_tasks(mode, 4, 0.3)
-        assert_no_drift(running)
+        assert_no_cpu_drift(running)
     readings = running.series("cpu:0") + running.series("cpu:1")
     assert total(readings, "lost_events") > 0.005 * total(readings, "arrivals")
     for figures in readings:
@@ -167,11 +182,11 @@ def test_lost_events_are_counted_and_heal():
 
 
 def test_a_full_table_is_reported_and_recovers():
-    with watch("cpu", "--max-jobs", 16, interval=INTERVAL) as running:
-        _, observations = during(running, lambda: run_tasks("spin", 100, 0.3, CPU, nice=19))
+    with heavy_cgroup() as cgroup, watch("cpu", "--max-jobs", 16, interval=INTERVAL) as running:
+        _, observations = during(running, lambda: run_tasks("spin", 100, 0.3, CPU, cgroup))
         assert total(series(observations, LABEL), "lost_events") >= 100 - 32
-        assert_no_drift(running)
-        with spinners(2, CPU):
+        assert_no_cpu_drift(running)
+        with spinners(2, CPU, cgroup):
             await_interval(running, LABEL, lambda figures: lowest_level(figures) == 2)
 
 

@@ -1,11 +1,10 @@
 """Disks under fio on scratch devices, against diskstats and fio's own figures."""
 import contextlib
-import time
 
 import pytest
 
 from lab.disks import (busy, fio, fio_command, freezable_loop, hung_writes, mounted,
-                       new_loop_number, poisson, scratch_loop, slow_disk)
+                       new_loop_number, scratch_loop, slow_disk)
 from lab.intervals import await_interval, catch_up
 from lab.opstat import run, run_json, series, station, total, watch
 from lab.processes import IN_VM, sh
@@ -43,25 +42,27 @@ def test_mixed_load_reconciles_under_each_scheduler(disks, loop, scheduler):
     assert max(figures["n_max"] for figures in seen.readings) > 4
 
 
-@pytest.mark.needs_quiet
 def test_littles_law_agrees_with_the_timestamps(loop):
     (observation,) = run_json(loop.label, "--", *fio_command(
-        loop, ioengine="io_uring", numjobs=2, iodepth=16, runtime=2, output="/dev/null"))
+        loop, ioengine="io_uring", numjobs=2, iodepth=16, io_size="64m", output="/dev/null"))
     figures = station(observation, loop.label)
-    assert figures["completions"] > 10_000
-    assert figures["response_time"] == pytest.approx(figures["measured_response_time"], rel=0.01)
+    assert figures["completions"] == pytest.approx(32768, abs=figures["lost_events"])
+    assert figures["response_time"] == pytest.approx(
+        figures["measured_response_time"], rel=0.01 + figures["lost_events"] / 32768)
 
 
-@pytest.mark.needs_quiet
-def test_a_device_of_known_speed_and_parallelism_reads_true():
-    """Four servers of 4 ms, at 70% of their capacity."""
-    with slow_disk(4, 0.004) as disk, busy([disk], **poisson(700)):
-        time.sleep(1)
-        (observation,) = run_json(disk.label, 4, 1)
-    figures = station(observation, disk.label)
-    assert figures["levels"][0]["response_time"] == pytest.approx(0.004, rel=0.1)
-    assert figures["load"] < 0.8 * figures["utilization"]
-    assert (figures["servers"], figures["capacity"]) == (4, pytest.approx(1000, rel=0.15))
+def test_a_device_of_known_speed_and_parallelism_reads_true(disks):
+    """Four servers of 20 ms, never sooner. fio's clock also sees whatever delayed them."""
+    with slow_disk(4, 0.02) as disk:
+        seen = account(disks, disk, lambda: fio(disk, ioengine="psync", numjobs=4, io_size="160k"))
+    seen.assert_reconciles()
+    reads, timed = seen.done["read"], 160 - seen["lost_events"]
+    in_all = reads["total_ios"] * reads["lat_ns"]["mean"] / 1e9
+    assert 0.02 <= seen.mean("measured_response_time") <= in_all / timed
+    assert 0.02 * timed <= seen["job_seconds"] <= in_all * 160 / timed
+    assert 0.02 * timed / 4 <= seen["busy_seconds"] <= 0.5 * seen["job_seconds"]
+    assert max(figures["n_max"] for figures in seen.readings) == \
+        pytest.approx(4, abs=seen["lost_events"])
 
 
 @also_in_vm
@@ -88,7 +89,8 @@ def test_discards(disks, loop):
     seen = account(disks, loop, lambda: fio(loop, rw="randtrim", ioengine="psync", bs="64k",
                                             io_size="4m"))
     seen.assert_reconciles()
-    assert seen["operations.discard.bytes"] == 4 << 20
+    assert seen["operations.discard.bytes"] == \
+        pytest.approx(4 << 20, abs=seen["lost_events"] << 16)
 
 
 def test_a_file_system_reconciles(disks, loop):
@@ -129,6 +131,7 @@ def test_queues_deeper_than_the_level_table_keep_their_means(disks):
         disk.setting("scheduler").write_text("mq-deadline")
         disk.setting("nr_requests").write_text("1024")
         disk.setting("nomerges").write_text("2")
+        catch_up(disks)
         first = len(disks.observations)
         with hung_writes(disk, folder, 400):
             figures = station(catch_up(disks), disk.label)
@@ -195,7 +198,6 @@ def test_a_full_table_of_stations_is_reported(loop):
     assert all(len(observation["stations"]) == 1 for observation in running.observations)
 
 
-@pytest.mark.needs_quiet
 def test_per_cpu_mode_keeps_all_that_needs_no_queue_length(loop):
     with watch(loop.label, "--per-cpu", interval=0.2) as running:
         seen = account(running, loop, lambda: fio(loop, numjobs=2, iodepth=8, io_size="64m"))
@@ -216,7 +218,6 @@ def test_names_resolve_to_the_disk(loop, tmp_path):
         assert loop.name in run(folder, 0.01, 1).stderr
 
 
-@pytest.mark.needs_quiet
 def test_the_table_fits_100_columns_and_explains(loop):
     with busy([loop], iodepth=4):
         lines = run(loop.name, "--explain", 0.3, 1).stdout.splitlines()

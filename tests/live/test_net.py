@@ -1,15 +1,14 @@
 """Transmit queues and backlogs in scratch namespaces, against tc and against what was sent."""
 import itertools
 import socket
-import statistics
 
 import pytest
 
 from lab.intervals import await_interval, catch_up
-from lab.networks import NEAR, bring_up, namespace, veth
+from lab.networks import NEAR, bring_up, namespace, timed_sender, veth
 from lab.opstat import run, series, station, total, watch
-from lab.processes import IN_VM, wait_until
-from lab.qdiscs import PLUGGED, assert_reconciles, drained, htb, tbf
+from lab.processes import IN_VM
+from lab.qdiscs import PLUGGED, assert_reconciles, assert_times_agree, drained, htb, tbf
 
 INTERVAL = 0.2 if IN_VM else 0.05
 also_in_vm = pytest.mark.also_in_vm
@@ -48,29 +47,26 @@ def test_packets_and_refusals_reconcile(net, link, shaper):
 
 
 @pytest.mark.parametrize("shaper", [tbf, htb])
-@pytest.mark.needs_quiet
-def test_a_standing_queue_delays_by_length_over_rate(net, link, shaper):
-    """1,000 bytes take 8 ms at this rate, and each packet waits for 25 of them."""
-    link.shape(*shaper("1mbit", packets=25))
+def test_a_queue_delays_packets_as_their_receiver_sees(net, link, shaper):
+    """1,000 bytes take 8 ms at this rate."""
+    link.shape(*shaper("1mbit", packets=60))
+    catch_up(net)
     first = len(net.observations)
-    wait_until(lambda: link.send(30) or len(net.observations) > first + 30, "a second's intervals")
-    readings = series(net.observations[first + 10:first + 30], link.label)
-
-    def typical(field):
-        return statistics.median(figures[field] for figures in readings if figures[field])
-
-    assert 22.5 <= typical("mean_queue") <= 25
-    assert typical("utilization") == 1
-    assert typical("measured_response_time") == pytest.approx(0.2, rel=0.1)
-    assert total(readings, "job_seconds") / total(readings, "completions") == \
-        pytest.approx(0.2, rel=0.1)
-    assert total(readings, "link_utilization") / len(readings) == pytest.approx(1, rel=0.1)
+    with timed_sender(link) as burst:
+        passages = burst(80)
+    catch_up(net)
+    observations = net.observations[first:]
+    readings = series(observations, link.label)
+    assert_times_agree(readings, passages)
+    on_the_wire = sum(figures["link_utilization"] * each["seconds"]
+                      for each, figures in zip(observations, readings))
+    assert on_the_wire == pytest.approx(0.008 * len(passages), rel=0.001,
+                                        abs=0.008 * total(readings, "lost_events"))
 
 
 @also_in_vm
 @pytest.mark.parametrize("lines", [tbf("100mbit", burst=10_000), htb("100mbit", 1000)],
                          ids=["tbf cuts segments", "htb passes them whole"])
-@pytest.mark.needs_quiet
 def test_bulk_tcp_leaves_no_drift(net, link, lines):
     link.shape(*lines)
     catch_up(net)

@@ -12,7 +12,7 @@ import pytest
 from lab.disks import fio, scratch_loop
 from lab.exporters import exporter
 from lab.opstat import OPSTAT, run, series, total, watch
-from lab.processes import PATIENCE, sh, wait_until
+from lab.processes import PATIENCE, bpf_objects, sh, wait_until
 
 NOBODY = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"]
 GRANTED = [*NOBODY, "--inh-caps=+bpf,+perfmon", "--ambient-caps=+bpf,+perfmon",
@@ -96,29 +96,17 @@ def in_kernel():
 @pytest.mark.parametrize("ending", ["terminate", "kill"])
 def test_nothing_stays_in_the_kernel(ending):
     with exporter() as served:
-        held = {(kind, int(number))
-                for path in Path(f"/proc/{served.process.pid}/fdinfo").iterdir()
-                for kind, number in re.findall(r"^(prog|map|link)_id:\s+(\d+)", read(path), re.M)}
+        held = bpf_objects(served.process.pid)
         assert {kind for kind, _ in held} == {"prog", "map", "link"} and held <= in_kernel()
         getattr(served.process, ending)()
         wait_until(lambda: not held & in_kernel(), "the kernel to free them")
-
-
-def read(path):
-    """A descriptor may close between the listing and the read."""
-    try:
-        return path.read_text()
-    except FileNotFoundError:
-        return ""
 
 
 def test_two_instances_do_not_disturb_each_other():
     with scratch_loop() as disk, watch(disk.label, interval=0.05) as lasting:
         with watch(disk.label, interval=0.13) as brief:
             fio(disk, io_size="8m", iodepth=4)
-            brief.wait(2)
         fio(disk, io_size="8m", iodepth=4)
-        lasting.wait(3)
     for running, reads in [(brief, 2048), (lasting, 4096)]:
         stations = running.series(disk.label)
         assert total(stations, "completions") == pytest.approx(
@@ -132,7 +120,6 @@ def test_it_works_in_a_container(program):
     assert total(cpus, "completions") > 0 and all(0 <= cpu["utilization"] <= 1 for cpu in cpus)
 
 
-@pytest.mark.needs_quiet
 def test_a_container_with_its_own_clock_reads_true():
     with scratch_loop() as disk:
         output = sh("unshare", "--time", "--monotonic", "100000", "--fork", OPSTAT, disk.label,

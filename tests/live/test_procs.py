@@ -7,7 +7,7 @@ import pytest
 from lab.intervals import await_interval, during
 from lab.opstat import WORKLOADS, run, run_json, series, station, total, watch
 from lab.processes import IN_VM, sh
-from lab.tasks import cpu_cgroup, spinners, tasks_command
+from lab.tasks import cpu_cgroup, heavy_cgroup, spinners, tasks_command
 
 INTERVAL = 0.25 if IN_VM else 0.05
 BATCH = WORKLOADS / "batch"
@@ -18,28 +18,37 @@ def in_cgroup(cgroup, *command):
     return sh("sh", "-c", 'echo $$ >"$0/cgroup.procs" && exec "$@"', cgroup, *command)
 
 
+def measure(tmp_path, *arguments):
+    """The observation of a command, and the lines of JSON that the command printed."""
+    done = run("procs", "--format", "json", "--output", tmp_path / "json", *arguments)
+    assert done.returncode == 0, done.stderr
+    return (json.loads((tmp_path / "json").read_text()),
+            [json.loads(line) for line in done.stdout.splitlines() if line.startswith("{")])
+
+
 @pytest.mark.also_in_vm
-@pytest.mark.needs_quiet
-def test_memory_and_space_time_read_true():
-    """Six processes of 16 MiB for a second, three at a time, and their small parent."""
-    (observation,) = run_json("procs", "--jobs", "procs", "--", BATCH, 6, 3, 16, 1)
-    figures, system = station(observation, "procs:command"), observation["system"]
+def test_memory_and_space_time_read_true(tmp_path):
+    """Six processes of 16 MiB, three at a time, and their small parent, by their own clocks."""
+    observation, (*children, parent) = measure(tmp_path, "--jobs", "procs", "--",
+                                               BATCH, 6, 3, 16, 1 if IN_VM else 0.5, "timed")
+    figures, seconds = station(observation, "procs:command"), observation["seconds"]
     assert (figures["arrivals"], figures["completions"], figures["n_max"]) == (7, 7, 4)
-    tolerance = 0.25 if IN_VM else 0.1
-    assert figures["space_time"] * 7 == pytest.approx(6 * 17 * MIB + 2 * MIB, rel=tolerance)
-    assert figures["mean_memory_bytes"] == pytest.approx(3 * 17 * MIB, rel=tolerance)
-    assert figures["measured_response_time"] == pytest.approx(8 / 7, rel=tolerance)
-    assert system["completions"] == 7
+    assert observation["system"]["completions"] == 7
+    assert total([*children, parent], "lived") <= figures["measured_response_time"] * 7 <= \
+        parent["awaited"] + seconds
+    least = sum(each["bytes"] * each["held"] for each in children)
+    most = max(each["bytes"] for each in children) * parent["awaited"] + parent["bytes"] * seconds
+    assert least > 6 * 16 * MIB * 0.5
+    for space_time in (figures["space_time"] * 7, figures["mean_memory_bytes"] * seconds):
+        assert 0.95 * least <= space_time <= 1.05 * most
 
 
-@pytest.mark.needs_quiet
 def test_cpu_time_is_that_of_all_threads_and_threads_are_no_jobs(tmp_path):
-    done = run("procs", "--format", "json", "--output", tmp_path / "json", "--",
-               *tasks_command("spin", 4, 0.5))
-    figures = station(json.loads((tmp_path / "json").read_text()), "procs:command")
+    with heavy_cgroup() as cgroup:
+        observation, (done,) = measure(tmp_path, "--", *tasks_command("spin", 4, 0.3, None, cgroup))
+    figures = station(observation, "procs:command")
     assert figures["completions"] == 1
-    assert figures["cpu_seconds"] == pytest.approx(json.loads(done.stdout.splitlines()[-1])["ran"],
-                                                   rel=0.05)
+    assert figures["cpu_seconds"] == pytest.approx(done["process_ran"], rel=0.05)
 
 
 def test_other_processes_are_left_out():

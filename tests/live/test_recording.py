@@ -1,16 +1,19 @@
 """Recordings of real runs: what they keep, and what they survive."""
 import contextlib
+import json
 import os
 import shutil
 import signal
 import sqlite3
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 
 import pytest
 
 from lab.disks import fio_command, scratch_loop
+from lab.intervals import start_of
 from lab.opstat import OPSTAT, run, run_json, station
 from lab.processes import PATIENCE, background, sh, wait_until
 
@@ -94,7 +97,7 @@ def test_it_never_overwrites_and_appending_shows_the_gap(tmp_path):
     before = path.read_bytes()
     done = run("record", path, "cpu", 0.05, 2)
     assert done.returncode == 2 and "--append" in done.stderr and path.read_bytes() == before
-    sh("sleep", 0.3)
+    time.sleep(0.3)  # The length of the gap.
     sh(OPSTAT, "record", "--append", path, "cpu", 0.05, 2)
     (whole,) = run_json("report", path)
     assert len(intervals(path)) == 4 and whole["gap_seconds"] > 0.3
@@ -115,14 +118,26 @@ def test_two_recorders_cannot_share_a_file(tmp_path):
     assert done.returncode == 1 and "another opstat" in done.stderr
 
 
-@pytest.mark.needs_quiet
 def test_keep_bounds_the_size(tmp_path):
-    sizes = []
-    for count in (100, 200):
-        sh(OPSTAT, "record", "--append", "--keep", "0.3", tmp_path / "r", "cpu", 0.01, count)
-        sizes.append((tmp_path / "r").stat().st_size)
-    assert sizes[1] <= sizes[0] + 8192
-    assert 0.2 < run_json("report", tmp_path / "r")[0]["seconds"] < 0.5
+    """A second recorder, which keeps everything, shows how large the file would have grown."""
+    with background(OPSTAT, "record", tmp_path / "all", "cpu", 0.01, 200) as control:
+        for count in (50, 150):
+            sh(OPSTAT, "record", "--append", "--keep", "0.1", tmp_path / "r", "cpu", 0.01, count)
+        assert control.wait(PATIENCE) == 0
+    sh(OPSTAT, "record", tmp_path / "empty", "cpu", 0.01, 1)
+    empty, kept, everything = ((tmp_path / name).stat().st_size for name in ("empty", "r", "all"))
+    assert kept - empty < 0.5 * (everything - empty)
+
+
+def test_keep_deletes_just_what_is_older(tmp_path):
+    def starts():
+        return [start_of(json.loads(line)) for line in intervals(tmp_path / "r")]
+
+    sh(OPSTAT, "record", tmp_path / "r", "cpu", 0.05, 16)
+    before = starts()
+    sh(OPSTAT, "record", "--append", "--keep", 0.7, tmp_path / "r", "cpu", 0.05, 1)
+    *kept, newest = starts()
+    assert kept == [start for start in before if start >= newest - 0.7] != before
 
 
 def test_a_users_own_folder_is_left_with_one_file(tmp_path):

@@ -1,19 +1,18 @@
 """A live run as a command: its intervals, its signals, its COMMAND and its output."""
 import csv
-import datetime
 import json
+import os
+import re
 import signal
 import subprocess
+import time
+from pathlib import Path
 
 import pytest
 
-from lab.opstat import OPSTAT, run, run_json
-from lab.processes import PATIENCE, background
-
-
-def start_of(observation):
-    whole, fraction = observation["start"].rstrip("Z").split(".")
-    return datetime.datetime.fromisoformat(whole + "+00:00").timestamp() + float(f"0.{fraction}")
+from lab.intervals import catch_up, start_of
+from lab.opstat import OPSTAT, run, run_json, watch
+from lab.processes import PATIENCE, background, bpf_objects, sh, wait_until
 
 
 def test_no_station_means_disk_cpu_and_net():
@@ -22,37 +21,40 @@ def test_no_station_means_disk_cpu_and_net():
     assert observation["format"] == 1
 
 
-@pytest.mark.needs_quiet
 def test_intervals_follow_one_another_on_a_grid():
     observations = run_json("cpu", "20ms", 50)
     assert len(observations) == 50
     for earlier, later in zip(observations, observations[1:]):
         assert start_of(later) == pytest.approx(start_of(earlier) + earlier["seconds"], abs=1e-5)
-    # Each end is late by its own wake-up alone. Drift would spread them over the whole interval.
-    lateness = sorted((start_of(each) - start_of(observations[0])) % 0.02 for each in observations)
-    assert lateness[len(lateness) // 2] < 0.002
+    # A wake-up is only ever late. On a grid the next interval makes up for it, and with drift none.
+    assert sum(each["seconds"] < 0.02 for each in observations) >= 5
+    assert min((start_of(each) - start_of(observations[0])) % 0.02
+               for each in observations[25:]) < 0.002
 
 
-@pytest.mark.needs_quiet
 def test_a_pipe_gets_each_interval_and_ctrl_c_a_summary():
-    with background(OPSTAT, "cpu", 0.3, stdout=subprocess.PIPE) as process:
-        assert "ms" in process.stdout.readline()
+    with background(OPSTAT, "cpu:0", 0.3, stdout=subprocess.PIPE) as process:
+        first = os.read(process.stdout.fileno(), 1 << 16).decode()
         process.send_signal(signal.SIGINT)
         rest = process.stdout.read()
         assert process.wait(PATIENCE) == 0
-    assert rest.count("done/s") == 3
-    assert "Whole run: " in rest and "\033" not in rest
+    # Output that is not flushed comes a full buffer at a time.
+    assert "done/s" in first and len(first) < 4096
+    assert re.search(r"\dm?s\b", first.splitlines()[0])
+    cut_short, summary = rest.split("Whole run: ")
+    assert cut_short.count("done/s") >= 1 and summary.count("done/s") == 1
+    assert "\033" not in first + rest
 
 
 def test_a_stopped_run_loses_no_time():
-    with background(OPSTAT, "cpu:0", "--format", "json", 0.05, 4,
-                    stdout=subprocess.PIPE) as process:
-        lines = [process.stdout.readline()]
-        process.send_signal(signal.SIGSTOP)
-        subprocess.run(["sleep", "0.5"])
-        process.send_signal(signal.SIGCONT)
-        lines += process.stdout.readlines()
-    assert max(json.loads(line)["seconds"] for line in lines) > 0.4
+    with watch("cpu:0", interval=0.05) as running:
+        status = Path(f"/proc/{running.process.pid}/status")
+        running.process.send_signal(signal.SIGSTOP)
+        wait_until(lambda: "T (stopped)" in status.read_text(), "opstat to stop")
+        time.sleep(0.5)  # The length of the stop.
+        running.process.send_signal(signal.SIGCONT)
+        catch_up(running)
+    assert max(each["seconds"] for each in running.observations) >= 0.5
 
 
 def test_a_command_is_one_observation_and_gives_the_exit_status():
@@ -83,9 +85,11 @@ def test_output_that_cannot_be_written_is_a_failure():
 
 @pytest.mark.also_in_vm
 def test_only_the_probes_asked_for_are_loaded():
-    listing = run("cpu", "--output", "/dev/null", "--", "bpftool", "prog", "show").stdout
-    assert "on_switch" in listing
-    assert "request_issued" not in listing and "on_enqueue" not in listing
+    with watch("cpu") as running:
+        held = {number for kind, number in bpf_objects(running.process.pid) if kind == "prog"}
+        names = {program.get("name") for program in json.loads(sh("bpftool", "-j", "prog", "show"))
+                 if program["id"] in held}
+    assert "on_switch" in names and not names & {"request_issued", "on_enqueue"}
 
 
 def test_a_kind_that_cannot_attach_leaves_the_others_running():

@@ -11,8 +11,10 @@ import pytest
 
 from lab.disks import fio, scratch_loop
 from lab.exporters import PROMETHEUS_FILES, exporter, prometheus, request
+from lab.intervals import catch_up
+from lab.networks import namespace
 from lab.opstat import OPSTAT, ROOT, total, watch
-from lab.processes import sh, wait_until
+from lab.processes import background, sh, wait_until
 
 
 def of(disk, name):
@@ -32,7 +34,7 @@ def fleet():
             exporter(disk.label) as second, prometheus([first, second]) as server:
         with watch(disk.label, interval=0.1) as own:
             load = fio(disk, bs="256k", iodepth=4, io_size="2g", norandommap=1)
-            own.wait(3)
+            catch_up(own)
         (now,) = server.query("vector(time())")
         wait_until(lambda: server.query(f"count(timestamp(opstat_stations) > {now})") == [2],
                    "a scrape after the load")
@@ -99,7 +101,6 @@ def test_promtool_passes_the_metrics_and_the_manual_lists_them():
         assert f"`{name}`" in manual or f"`{field}`" in fields, name
 
 
-@pytest.mark.needs_quiet
 def test_stalled_scrapers_disturb_nothing():
     with scratch_loop() as disk, exporter(disk.label) as served, contextlib.ExitStack() as stack:
         before = served.samples()
@@ -142,6 +143,9 @@ def test_only_its_two_pages_are_served_and_by_nobody():
 
 
 def test_it_listens_on_loopback_by_default():
-    listening = sh("unshare", "--net", "sh", "-c", """ip link set lo up; "$0" serve cpu 2>&1 &
-        for _ in $(seq 200); do ss -Hltn | grep . && break; sleep 0.05; done; kill $!""", OPSTAT)
+    with namespace() as scratch, scratch.entered():
+        sh("ip", "link", "set", "lo", "up")
+        with background(OPSTAT, "serve", "cpu", stderr=subprocess.PIPE) as process:
+            assert any("serving" in line for line in process.stderr)
+            listening = sh("ss", "-Hltn")
     assert re.findall(r"LISTEN +\d+ +\d+ +(\S+)", listening) == ["127.0.0.1:9747"]

@@ -41,16 +41,20 @@ def connect(listener):
 
 
 @pytest.mark.parametrize("ipv6", [False, True])
-@pytest.mark.needs_quiet
 def test_a_closed_loop_reads_as_its_client_sees_it(tmp_path, ipv6):
+    """The client's wait for a CPU is response time to it, and think time to the server."""
     with service(sleep=0.004, ipv6=ipv6) as served:
         figures, output = measure(tmp_path, served.label,
-                                  *served.load_command(5, 0.01, seconds=1.5))
+                                  *served.load_command(5, 0.01, requests=60))
     client = json.loads(output)
-    assert figures["completions"] == pytest.approx(client["requests"], abs=figures["lost_events"])
-    assert figures["response_time"] == pytest.approx(client["response_time"], rel=0.05)
-    assert figures["think_time"] == pytest.approx(client["think_time"], rel=0.05)
-    assert figures["users"] == pytest.approx(5, rel=0.05)
+    seconds = figures["completions"] / figures["throughput"]
+    doubt = 0.01 + figures["lost_events"] / 300
+    assert figures["completions"] == pytest.approx(300, abs=figures["lost_events"])
+    assert 0.004 * (1 - doubt) <= figures["response_time"] <= client["response_time"] * (1 + doubt)
+    assert figures["think_time"] >= client["think_time"] * (1 - doubt)
+    assert figures["response_time"] + figures["think_time"] == pytest.approx(
+        client["response_time"] + client["think_time"], rel=0.04 + doubt)
+    assert 0.99 * client["users"] * client["seconds"] / seconds <= figures["users"] <= 5
     assert not [remark for remark in figures["remarks"] if "model" in remark]
 
 
@@ -182,13 +186,16 @@ def test_lost_events_are_counted_and_heal():
 def test_a_full_table_is_reported_and_recovers():
     with service() as served, watch(served.label, "--max-jobs", 4, interval=INTERVAL) as running:
         served.load(40, think=0.01, requests=10)
-        assert total(series(running.observations + [catch_up(running)], served.label),
-                     "lost_events") >= 40 - 8
+        catch_up(running)
+        assert total(running.series(served.label), "lost_events") >= 40 - 8
         await_interval(running, served.label, lambda figures: figures["users"] == 0)
         first = len(running.observations)
         served.load(2, requests=50)
         catch_up(running)
-        assert total(series(running.observations[first:], served.label), "completions") == 100
+        readings = series(running.observations[first:], served.label)
+        lost = total(readings, "lost_events")
+        # The kernel may skip a probe now and then. A table that stayed full would lose them all.
+        assert total(readings, "completions") == pytest.approx(100, abs=lost) and lost < 50
 
 
 def test_a_port_is_needed():

@@ -2,15 +2,12 @@
 import re
 from pathlib import Path
 
-import pytest
-
 from lab.disks import fio_command, scratch_loop
 from lab.opstat import OPSTAT
 from lab.processes import background
 from lab.terminal import terminal
 
 
-@pytest.mark.needs_quiet
 def test_it_ranks_a_busy_disk_first_and_pauses():
     with scratch_loop() as idle, scratch_loop() as busy, background(
             *fio_command(busy, runtime=60, rate_iops=500, output="/dev/null")), terminal(

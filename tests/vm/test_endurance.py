@@ -1,13 +1,15 @@
 """What a long run meets only on some machines: very many disks, and a clock that is set."""
 import contextlib
+import json
 import os
+import signal
 import time
 
 import pytest
 
 from lab.intervals import catch_up
-from lab.opstat import OPSTAT, run_json, series, total, watch
-from lab.processes import background, wait_until
+from lab.opstat import OPSTAT, run, series, total, watch
+from lab.processes import PATIENCE, background, wait_until
 from lab.vm_disks import null_disk
 
 
@@ -38,16 +40,28 @@ def test_256_disks_outgrow_the_table_and_fit_one_made_for_them():
             assert total(series(early.observations[first:], disk.label), "completions") == 1
 
 
-@pytest.mark.needs_quiet
 def test_steps_of_the_clock_move_the_dates_and_nothing_else(tmp_path):
-    with background(OPSTAT, "record", tmp_path / "r", "cpu:0", 0.5, 8) as recorder:
-        wait_until((tmp_path / "r").exists, "the recording")
+    def report(*options):
+        done = run("report", tmp_path / "r", "--format", "json", *options)
+        return [json.loads(line) for line in done.stdout.splitlines()]
+
+    def await_intervals(count):
+        count += len(report("--every", "1ms"))
+        wait_until(lambda: len(report("--every", "1ms")) >= count, "more intervals")
+
+    launched = time.monotonic()
+    with background(OPSTAT, "record", tmp_path / "r", "cpu:0", 0.5) as recorder:
+        await_intervals(1)
+        began = time.monotonic()
         for step in (-3600, 3600):
-            time.sleep(1.2)
             time.clock_settime(time.CLOCK_REALTIME, time.time() + step)
-        assert recorder.wait(60) == 0
-    steps = run_json("report", tmp_path / "r", "--every", 0.5)
-    assert len(steps) == 8 and len({each["start"][:13] for each in steps}) >= 2
-    assert total(steps, "seconds") == pytest.approx(4, abs=0.3)
-    assert run_json("report",
-                    tmp_path / "r")[0]["seconds"] == pytest.approx(total(steps, "seconds"))
+            await_intervals(3)
+        stopped = time.monotonic()
+        recorder.send_signal(signal.SIGINT)
+        assert recorder.wait(PATIENCE) == 0
+    ended = time.monotonic()
+    intervals, steps = report("--every", "1ms"), report("--every", 0.5)
+    assert len({each["start"][:13] for each in steps}) >= 2
+    assert max(each["seconds"] for each in steps) < 0.5 + max(each["seconds"] for each in intervals)
+    assert stopped - began + intervals[0]["seconds"] <= total(steps, "seconds") <= ended - launched
+    assert report()[0]["seconds"] == pytest.approx(total(steps, "seconds"))

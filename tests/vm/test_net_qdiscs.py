@@ -9,10 +9,10 @@ import tty
 import pytest
 
 from lab.intervals import catch_up
-from lab.networks import NEAR, Link, namespace, veth
+from lab.networks import NEAR, Link, namespace, timed_sender, veth
 from lab.opstat import station, total, watch
 from lab.processes import sh, wait_until
-from lab.qdiscs import assert_reconciles, tbf
+from lab.qdiscs import assert_reconciles, assert_times_agree, tbf
 
 N_SLIP = 1
 
@@ -29,11 +29,10 @@ def net(near):
         yield running
 
 
-@pytest.mark.needs_quiet
 def test_fq_codel_drops_at_dequeue(net, near):
     with veth(near, "codel0") as link:
         link.shape(*tbf("2mbit"), "qdisc add DEV parent 1: fq_codel target 1ms interval 10ms")
-        link.send(300)
+        link.flood(300, frame_bytes=1000)
         assert total(assert_reconciles(net, link), "left_unserved") > 0
 
 
@@ -45,17 +44,15 @@ def test_fq_codel_as_the_root(net, near):
         assert_reconciles(net, link)
 
 
-@pytest.mark.needs_quiet
 def test_netem_delays_and_loses(net, near):
-    with veth(near, "netem0") as link:
+    with veth(near, "netem0") as link, timed_sender(link) as burst:
         link.shape("qdisc add DEV root netem delay 300ms loss 20% rate 80mbit")
-        link.send(100)
+        passages = burst(100)
         readings = assert_reconciles(net, link)
-    sent = total(readings, "packets")
-    assert 0 < sent < 100
-    assert total(readings, "job_seconds") / sent == pytest.approx(0.315, rel=0.1)
-    assert max(figures["percentiles"]["p50"] or 0 for figures in readings) == \
-        pytest.approx(0.315, rel=0.15)
+    assert 0 < total(readings, "packets") == len(passages) < 100
+    assert_times_agree(readings, passages)
+    assert 0.3 * 0.96 <= max(figures["percentiles"]["p50"] or 0 for figures in readings) <= \
+        1.04 * max(each.received - each.offered for each in passages)
     assert readings[-1]["link_rate"] == 1e7
 
 

@@ -1,6 +1,6 @@
 /*
  * Loads for the scheduler: tasks MODE COUNT SECONDS. Prints "ready" once its threads exist, and at
- * the end, as JSON, what they did and what the kernel says that they ran and waited.
+ * the end, as JSON, what they did and what the kernel says that they ran, waited and slept.
  *
  *     spin     COUNT threads that never sleep
  *     duty     one thread that runs for COUNT of every 20 ms
@@ -17,6 +17,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
@@ -25,7 +26,7 @@
 #define STACK_SIZE 65536
 
 static atomic_bool stopping;
-static atomic_ullong ran_ns, waited_ns, operations;
+static atomic_ullong ran_ns, waited_ns, sleeps, operations;
 static pthread_barrier_t all_started;
 static long count;
 
@@ -56,7 +57,10 @@ static void *add_schedstat(void)
 {
     FILE *file = fopen("/proc/thread-self/schedstat", "r");
     char line[128], *rest;
+    struct rusage usage;
 
+    check(getrusage(RUSAGE_THREAD, &usage) == 0, "read the usage");
+    sleeps += usage.ru_nvcsw;
     check(file && fgets(line, sizeof(line), file), "read schedstat");
     fclose(file);
     ran_ns += strtoull(line, &rest, 10);
@@ -192,8 +196,10 @@ int main(int argc, char **argv)
         if (strcmp(argv[1], modes[i].name) != 0)
             continue;
         run(&modes[i], modes[i].thread == work_in_turns ? 1 : count, strtod(argv[3], NULL));
-        printf("{\"operations\": %llu, \"ran\": %.9f, \"waited\": %.9f}\n",
-               (unsigned long long)operations, (double)ran_ns / 1e9, (double)waited_ns / 1e9);
+        printf("{\"operations\": %llu, \"ran\": %.9f, \"waited\": %.9f, \"sleeps\": %llu, "
+               "\"process_ran\": %.9f}\n",
+               (unsigned long long)operations, (double)ran_ns / 1e9, (double)waited_ns / 1e9,
+               (unsigned long long)sleeps, clock_seconds(CLOCK_PROCESS_CPUTIME_ID));
         return 0;
     }
     fputs("usage: tasks spin|duty|herd|flip|signal|fork COUNT SECONDS\n", stderr);

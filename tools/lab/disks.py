@@ -34,7 +34,8 @@ class Disk:
         fields = [int(field) for field in Path("/sys/block", self.name, "stat").read_text().split()]
         return {"read": fields[0], "read_bytes": fields[2] * 512, "write": fields[4],
                 "write_bytes": fields[6] * 512, "in_flight": fields[8], "discard": fields[11],
-                "discard_bytes": fields[13] * 512, "flush": fields[15]}
+                "discard_bytes": fields[13] * 512, "flush": fields[15],
+                "read_ms": fields[3]}
 
 
 @contextlib.contextmanager

@@ -1,9 +1,11 @@
 """Picks intervals out of a live run."""
+import datetime
 import time
 from typing import Callable, TypeVar
 
 from lab.opstat import Json, Watch, series
 from lab.processes import PATIENCE
+from lab.tasks import heavy_cgroup, spinners
 
 T = TypeVar("T")
 
@@ -35,5 +37,19 @@ def await_interval(running: Watch, label: str, condition: Callable[[Json], objec
     return readings[0]
 
 
+def start_of(observation: Json) -> float:
+    whole, fraction = observation["start"].rstrip("Z").split(".")
+    return datetime.datetime.fromisoformat(whole + "+00:00").timestamp() + float(f"0.{fraction}")
+
+
 def lowest_level(figures: Json) -> int:
     return int(min(level["n"] for level in figures["levels"] if level["seconds"] > 0))
+
+
+def assert_no_cpu_drift(running: Watch) -> None:
+    """A busy machine's CPUs may never idle, but each comes down to a heavy spinner alone."""
+    with heavy_cgroup() as cgroup:
+        for cpu in (0, 1):
+            with spinners(1, cpu, cgroup):
+                await_interval(running, f"cpu:{cpu}", lambda figures: lowest_level(figures) == 1
+                               and figures["utilization"] == 1)

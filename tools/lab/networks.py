@@ -4,19 +4,21 @@ import ctypes
 import json
 import os
 import socket
+import struct
 import subprocess
 import threading
+import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Iterator
+from typing import Any, Callable, Iterator
 
 from lab.opstat import WORKLOADS
-from lab.processes import PATIENCE, sh
+from lab.processes import PATIENCE, sh, wait_until
 
 CLONE_NEWNET = 0x40000000
 NEAR, FAR, NOBODY = "10.77.0.1", "10.77.0.2", "10.77.0.3"
 NEAR_MAC, FAR_MAC, NOBODY_MAC = (f"02:00:00:00:77:0{host}" for host in (1, 2, 3))
-SO_SNDBUFFORCE, SO_RCVBUFFORCE = 32, 33
+SO_SNDBUFFORCE, SO_RCVBUFFORCE, SO_TIMESTAMPNS = 32, 33, 35
 HEADERS = 42
 
 
@@ -135,6 +137,57 @@ class Link:
             receiver.close()
             with contextlib.suppress(ConnectionResetError):
                 sender.recv(1)
+
+
+@dataclass
+class Passage:
+    """A packet joined the queue between `offered` and `taken`, and had left it at `received`."""
+    offered: float
+    taken: float
+    received: float
+
+
+def _stamped(receiver: socket.socket) -> tuple[int, float]:
+    """A packet's number, and the time when the kernel received it."""
+    payload, ((_, _, stamp),), _, _ = receiver.recvmsg(4, 64)
+    seconds, nanoseconds = struct.unpack("ll", stamp)
+    return int.from_bytes(payload, "big"), seconds + nanoseconds / 1e9
+
+
+@contextlib.contextmanager
+def timed_sender(link: Link) -> Iterator[Callable[[int], list[Passage]]]:
+    """A function that sends a burst of 1,000-byte frames, and times those that the qdisc passes."""
+    link.far.run("ip", "link set lo up")
+    with link.far.entered():
+        receiver = socket.socket(type=socket.SOCK_DGRAM)
+    with link.near.entered():
+        sender = socket.socket(type=socket.SOCK_DGRAM)
+
+    def send(number: int) -> tuple[float, float]:
+        offered = time.time()
+        sender.sendto(number.to_bytes(4, "big").ljust(1000 - HEADERS), (FAR, 9))
+        return offered, time.time()
+
+    def is_stamping() -> bool:
+        """The kernel starts a little after it is asked, and until then stamps at the read."""
+        receiver.sendto(b"", (FAR, 9))
+        sent = time.time()
+        return _stamped(receiver)[1] <= sent
+
+    def burst(count: int) -> list[Passage]:
+        sent = [send(number) for number in range(count)]
+        wait_until(lambda: not link.qdiscs()[0]["qlen"], "an empty queue")
+        received = [_stamped(receiver) for _ in range(link.qdiscs()[0]["packets"])]
+        return [Passage(*sent[number], stamp) for number, stamp in received]
+
+    with sender, receiver:
+        sender.setsockopt(socket.SOL_SOCKET, SO_SNDBUFFORCE, 1 << 28)
+        receiver.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 1 << 28)
+        receiver.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
+        receiver.settimeout(PATIENCE)
+        receiver.bind((FAR, 9))
+        wait_until(is_stamping, "timestamps")
+        yield burst
 
 
 @contextlib.contextmanager

@@ -1,9 +1,11 @@
 """Commands that are bounded in time and never outlive their caller's block."""
 import contextlib
 import os
+import re
 import signal
 import subprocess
 import time
+from pathlib import Path
 from typing import Any, Callable, Iterator
 
 IN_VM = bool(os.environ.get("OPSTAT_IN_VM"))
@@ -37,3 +39,13 @@ def wait_until(condition: Callable[[], object], what: str, timeout: float = PATI
         if time.monotonic() > deadline:
             raise TimeoutError(f"gave up waiting for {what}")
         time.sleep(0.02)
+
+
+def bpf_objects(pid: int) -> set[tuple[str, int]]:
+    """The programs, maps and links that a process holds, such as ("prog", 17)."""
+    text = ""
+    for path in Path(f"/proc/{pid}/fdinfo").iterdir():
+        with contextlib.suppress(FileNotFoundError):  # It closed after the listing.
+            text += path.read_text()
+    return {(kind, int(number))
+            for kind, number in re.findall(r"^(prog|map|link)_id:\s+(\d+)", text, re.M)}

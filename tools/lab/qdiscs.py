@@ -2,7 +2,7 @@
 from typing import Optional
 
 from lab.intervals import catch_up
-from lab.networks import Link
+from lab.networks import Link, Passage
 from lab.opstat import Json, Watch, total
 from lab.processes import IN_VM, wait_until
 
@@ -47,3 +47,26 @@ def assert_reconciles(running: Watch, link: Link) -> list[Json]:
             f"{total(readings, field)} {field} with {lost} lost events, but tc has {root}"
     assert total(readings, "arrivals") == total(readings, "completions") > 0, readings[-1]
     return readings
+
+
+def _covered(spans: list[tuple[float, float]]) -> float:
+    """The length of their union."""
+    length = reached = 0.0
+    for start, end in sorted(spans):
+        length += max(0, end - max(start, reached))
+        reached = max(reached, end)
+    return length
+
+
+def assert_times_agree(readings: list[Json], passages: list[Passage]) -> None:
+    """W, the packets' own stays and B, against the clocks of their sender and receiver."""
+    inner = [(each.taken, each.received) for each in passages]
+    outer = [(each.offered, each.received) for each in passages]
+    least, most = (sum(end - start for start, end in spans) for spans in (inner, outer))
+    doubt = total(readings, "lost_events") * max(end - start for start, end in outer)
+    by_timestamps = sum(figures["completions"] * (figures["measured_response_time"] or 0)
+                        for figures in readings)
+    for seconds in (total(readings, "job_seconds"), by_timestamps):
+        assert 0.97 * least - doubt <= seconds <= 1.01 * most + doubt, (least, seconds, most)
+    least, busy, most = _covered(inner), total(readings, "busy_seconds"), _covered(outer)
+    assert 0.9 * least - doubt <= busy <= 1.01 * most + doubt, (least, busy, most)

@@ -1,6 +1,6 @@
 # A demonstration, and the long runs behind the manual's tables.
 
-.PHONY: run check-programs accuracy validate soak
+.PHONY: run check-programs accuracy test-quiet validate soak
 
 run:
 	@tools/install-packages build run
@@ -14,8 +14,15 @@ check-programs:
 accuracy: check-programs
 	@$(RUN_TOOL) checks.accuracy
 
+# Nominal figures, which hold only while the machine does nothing else.
+test-quiet: check-programs
+	@status=0; $(PYTEST) --ignore=tests/quiet/vm tests/quiet || status=1; \
+		$(MAKE) --no-print-directory test-vm PYTEST_ARGS='$(PYTEST_ARGS) tests/quiet/vm' || status=1; \
+		exit $$status
+
 validate: check-programs
-	@status=0; $(RUN_TOOL) checks.prediction || status=1; $(RUN_TOOL) checks.capacity || status=1; \
+	@status=0; $(MAKE) --no-print-directory test-quiet || status=1; \
+		$(RUN_TOOL) checks.prediction || status=1; $(RUN_TOOL) checks.capacity || status=1; \
 		tools/vm/run 6.12 env $(RUN_TOOL) checks.capacity || status=1; exit $$status
 
 soak: check-programs

@@ -4,7 +4,7 @@
 KERNELS ?= 6.1 6.12
 VM_TESTS = $(wildcard tests/vm) $(shell grep -ls also_in_vm tests/live/test_*.py)
 VM_PYTEST = env PYTHONPATH=tools/vm PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(PYTHON) -m pytest \
-	-p only_marked -p pytest_rerunfailures $(PYTEST_ARGS) $(if $(filter tests/%,$(PYTEST_ARGS)),,$(VM_TESTS))
+	-p only_marked $(PYTEST_ARGS) $(if $(filter tests/%,$(PYTEST_ARGS)),,$(VM_TESTS))
 
 .PHONY: test-vm
 
