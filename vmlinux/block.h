@@ -1,4 +1,4 @@
-/* The block layer. */
+/* The block layer's disks, requests and bios, as far as the disk probe reads them. */
 #pragma once
 
 #include "types.h"

@@ -1,4 +1,7 @@
-/* The way from one of the loader's descriptors, of a folder in sysfs or cgroupfs, to its object. */
+/*
+ * Finds the kernel object behind a folder of sysfs or cgroupfs that the loader has open. That is
+ * how the loader names a hardware queue or a cgroup to a BPF program.
+ */
 #pragma once
 
 #include <linux/bpf.h>
@@ -31,6 +34,7 @@ struct task_struct___with_files {
     struct files_struct *files;
 } KERNEL_TYPE;
 
+/* `fd` is the current task's, so this suits only programs that the loader runs itself. */
 static inline __attribute__((always_inline)) const struct kernfs_node *folder_behind(__u32 fd)
 {
     const struct task_struct___with_files *task = (const void *)bpf_get_current_task();

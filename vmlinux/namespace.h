@@ -1,4 +1,4 @@
-/* The network namespace that a device or a socket is in. */
+/* The network namespace that a device or a socket is in, which loaders know by its inode number. */
 #pragma once
 
 #include "types.h"

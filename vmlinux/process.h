@@ -59,7 +59,10 @@ struct mm_struct {
     struct percpu_counter rss_stat[4]; /* From 6.2. */
 } KERNEL_TYPE;
 
-/* For a type that a kernel lacks, libbpf searches its modules, which takes CAP_SYS_ADMIN. */
+/*
+ * The older layout. Its inner types have no names on purpose: for a named type that a kernel lacks,
+ * libbpf searches the modules, which takes CAP_SYS_ADMIN.
+ */
 struct mm_struct___before_6_2 {
     struct {
         struct {

@@ -1,4 +1,4 @@
-/* Packets, interfaces and queueing disciplines. */
+/* Packets, interfaces and queueing disciplines, as far as the network probe reads them. */
 #pragma once
 
 #include "namespace.h"

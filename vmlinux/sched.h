@@ -58,7 +58,10 @@ SCHED_ACCESSOR bool task_is_running(const struct task_struct *task)
     return BPF_CORE_READ_BITFIELD(task, on_cpu) != 0;
 }
 
-/* The same for a bare address, whose task may have been freed. A running task also counts. */
+/*
+ * For the sweep: whether the task at this address, which may have been freed, could still be a job
+ * of `cpu`. It errs towards yes, since closing a live job would count a loss that never was.
+ */
 SCHED_ACCESSOR bool task_may_be_on(const struct task_struct *task, __u32 cpu)
 {
     int on_rq = BPF_CORE_READ_BITFIELD_PROBED(task, on_rq);
@@ -68,7 +71,10 @@ SCHED_ACCESSOR bool task_may_be_on(const struct task_struct *task, __u32 cpu)
                         ? BPF_CORE_READ(task, thread_info.cpu)
                         : BPF_CORE_READ(task, cpu);
 
-    /* 2 is a task between two queues. on_cpu goes last, as it outlasts on_rq past the switch. */
+    /*
+     * An on_rq of 2 is a task moving between two queues. on_cpu is read last because it stays set
+     * past the switch, when on_rq is already clear.
+     */
     return on_rq == 2 || (its_cpu == cpu && ((on_rq == 1 && !is_delayed) ||
                                              BPF_CORE_READ_BITFIELD_PROBED(task, on_cpu) == 1));
 }

@@ -6,7 +6,7 @@
 #define IPPROTO_TCP 6
 #define SOCK_STREAM 1
 
-/* All that request and time-wait sockets have. */
+/* The only part that request sockets and time-wait sockets have too. */
 struct sock_common {
     __u16 skc_num; /* The local port. */
     unsigned char skc_state;

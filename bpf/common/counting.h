@@ -1,5 +1,7 @@
 /*
- * Counting without a lock. An event takes three steps:
+ * How every probe counts events without a lock, while user space drains the counts.
+ * docs/glossary.md defines the terms, and user/probe/drain.c is the reader. An event takes three
+ * steps:
  *
  *     struct event event;
  *     if (event_begin(&event, row, DEPARTURE)) {     one atomic add: fixes its level and epoch
@@ -7,10 +9,19 @@
  *         event_commit(&event, now);                 makes it whole for the drain
  *     }
  *
- * The drain waits for every event that was begun, so nothing may return between the steps.
- * The includer defines the three functions declared below: stations.h for BPF, and the unit tests
- * for threads. Counts are atomic because CPUs share banks and programs nest on one CPU. Only the
- * estimate in phantoms.h is not.
+ * The add on the row's word puts all of a station's events in one order. It counts the event as
+ * begun, moves the queue length n, and returns the earlier n together with the epoch, which selects
+ * the bank to write to. The drain flips the epoch in that same word, so every event is on exactly
+ * one side of the cut, and the drain learns how many were begun before it. It reads the old banks
+ * only once they hold that many commits.
+ *
+ * So every event that is begun must be committed, or the drain times out: nothing may return
+ * between the steps. And nothing may be added to an event after its commit, because the drain may
+ * be clearing the bank by then.
+ *
+ * The includer defines the three functions declared below: bpf/common/stations.h for BPF, and
+ * tests/unit/test_counting.c for threads. Counts are atomic because CPUs share banks and one
+ * program can interrupt another on the same CPU. Only the estimate in bpf/common/phantoms.h is not.
  */
 #pragma once
 
@@ -20,9 +31,13 @@
 
 INLINE struct bank *bank_at(__u32 index);
 INLINE __u32 current_cpu(void);
-/* If not, each group of CPUs has its own word, n is unknown, and all events cross edge 0. */
+/*
+ * False with --per-cpu. Each shard then has a word of its own, so no event knows n, and all are
+ * counted at edge 0.
+ */
 INLINE int shares_word(void);
 
+/* What an event does to n. A tally leaves it alone and only adds to totals. */
 enum step {
     DEPARTURE = -1,
     TALLY = 0,
@@ -46,8 +61,9 @@ INLINE __u64 at_most(__u64 value, __u64 limit)
 }
 
 /*
- * BPF has no prefetch, but a store to a word that nobody reads acts as one. Lines that another CPU
- * wrote last then arrive together, and once, rather than in turn and again for each atomic.
+ * BPF has no prefetch, but a store to a field that nobody reads acts as one. Cache lines that
+ * another CPU wrote last then arrive together, and once, rather than in turn and again for each
+ * atomic.
  */
 INLINE void fetch_for_writing(__u16 *unread)
 {
@@ -65,7 +81,10 @@ INLINE struct edge *edge_above(struct bank *bank, __u32 level)
     return &bank->edges[at_most(level, KERNEL_LEVELS)];
 }
 
-/* The caller must not let n fall below 0: each departure needs an arrival begun before it. */
+/*
+ * The caller must begin a departure only after the job's arrival was begun. Otherwise n would fall
+ * below 0 and borrow from the word's count of events.
+ */
 INLINE int event_begin(struct event *event, struct station_row *row, enum step step)
 {
     __u32 first_bank = row->first_bank + 2 * (current_cpu() & row->shard_mask);
@@ -91,7 +110,10 @@ INLINE void event_add(const struct event *event, __u32 total, __u64 amount)
     __sync_fetch_and_add(&event->bank->totals[at_most(total, TOTAL_COUNT - 1)], amount);
 }
 
-/* For a departure whose own timestamps can be trusted. */
+/*
+ * Records the residence of a departing job whose own timestamps can be trusted. It is filed under
+ * the level that the job found on arrival, which is what the search for a knee needs.
+ */
 INLINE void event_time_job(const struct event *event, __u32 level_at_arrival, __u64 residence_ns,
                            __u64 wait_ns)
 {
@@ -105,6 +127,10 @@ INLINE void event_time_job(const struct event *event, __u32 level_at_arrival, __
         event_add(event, TOTAL_WAIT_NS, wait_ns);
 }
 
+/*
+ * Arrivals past KERNEL_LEVELS share one edge, so their levels are summed to keep the means exact. A
+ * BPF loop must be bounded: after three lost races the maximum is left too low.
+ */
 INLINE void note_level_beyond_table(struct bank *bank, __u64 level)
 {
     __u64 seen = bank->beyond_level_max;
@@ -114,7 +140,10 @@ INLINE void note_level_beyond_table(struct bank *bank, __u64 level)
         seen = __sync_val_compare_and_swap(&bank->beyond_level_max, seen, level + 1);
 }
 
-/* Only an atomic whose result is used orders the stores before it on every architecture. */
+/*
+ * Raises a count that tells a reader that the stores before it are complete. Only an atomic whose
+ * result is used orders those stores on every architecture, so the empty asm uses it.
+ */
 INLINE void publish(__u32 *count)
 {
     __u32 before = __sync_fetch_and_add(count, 1);
@@ -174,8 +203,9 @@ INLINE void count_unserved(struct station_row *row, __u64 now)
 }
 
 /*
- * Closes a job whose departure was missed. The drain takes the time since `present_ns`, less a
- * typical residence, back out of W and B.
+ * Closes a job whose departure was missed, and which has been a phantom since `present_ns` at the
+ * earliest. The drain takes that time, less a typical residence, back out of W (the jobs' summed
+ * time) and B (the busy time). Intervals that were already drained cannot be corrected.
  */
 INLINE void count_repair(struct station_row *row, __u64 present_ns, __u64 now)
 {

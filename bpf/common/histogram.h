@@ -1,7 +1,7 @@
 /*
  * The residence histogram's buckets, the same in the kernel, in recordings and in every view.
  * Times under 32 ns have a bucket each. Above that every doubling has 16, so a bucket's middle is
- * within 3.2% of anything in it.
+ * within 3.2% of anything in it. Recordings store bucket numbers, so this layout must not change.
  */
 #pragma once
 

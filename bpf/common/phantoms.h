@@ -1,6 +1,7 @@
 /*
- * A phantom is a job that is still counted because its departure was missed. Two at the same time
- * hide less idle time than two in turn, so the correction of B needs to know how they overlapped.
+ * Estimates how phantoms overlapped. A phantom is a job that is still counted because its departure
+ * was missed. Two at the same time hide less idle time than two in turn, so user/probe/levels.c
+ * needs the overlap to correct the busy time.
  */
 #pragma once
 
@@ -12,9 +13,10 @@
  */
 struct phantoms {
     __u64 from_ns, until_ns;
-    __u64 overlap_ns; /* The phantoms' time, less that during which there was any. */
+    __u64 overlap_ns; /* The phantoms' summed time, less the time with at least one. */
 };
 
+/* Joins a phantom's stretch to the remembered one if they touch, and otherwise keeps the longer. */
 static inline __attribute__((always_inline)) void phantoms_add(struct phantoms *phantoms,
                                                                __u64 from_ns, __u64 until_ns)
 {

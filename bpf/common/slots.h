@@ -1,13 +1,17 @@
 /*
- * One slot per job present, found by the job's address in an open-addressed table. It is what
- * keeps lost events from causing drift: a departure counts only if it finds its job's slot, and an
- * arrival that finds the slot taken knows that a departure was missed.
+ * The table of jobs present: one slot for each, found by the job's kernel address with open
+ * addressing. It keeps lost events from making n drift. A slot is marked present only after its
+ * job's arrival was counted, and a departure is counted only by whoever clears that mark. So a
+ * departure whose arrival was missed changes nothing, and an arrival that finds its address still
+ * present knows that a departure was missed and closes the old job first.
  *
- * A slot remembers its address after the job has left, so the next job there finds it at the first
- * try. Any idle slot may be taken over, so nothing is ever deleted.
+ * A slot goes from idle to claimed (one program is filling it) to present, and back to idle. It
+ * remembers its address after the job has left, so the next job there reuses it. Any idle slot may
+ * be taken over by another address, but none ever becomes empty again, so a search can stop at the
+ * first empty one.
  *
- * The includer first defines `struct slot`, starting with `__u64 state`. The loader sizes the
- * table with probe_size_slots().
+ * The includer first defines `struct slot`, starting with `__u64 state`. The loader sizes the table
+ * with probe_size_slots().
  *
  *     arrival:    slot_find(); close the old job if SLOT_PRESENT; slot_claim(); fill the slot
  *                 between event_begin() and event_commit(); slot_publish()
@@ -17,6 +21,7 @@
 
 #include "bpf/common/stations.h"
 
+/* The table has 2^slot_bits slots. The loader sets this and the maps' real sizes. */
 const volatile __u32 slot_bits = 1;
 
 struct {
@@ -40,6 +45,11 @@ struct {
 #define SLOT_CLAIMED 2ULL
 #define SLOT_GENERATION 4ULL /* Lets the sweep tell a job from the next at the same address. */
 #define SLOT_STATUS_MASK 0x3ffULL
+/*
+ * How many slots a search looks at. With fewer, a job in a crowded table more often finds no slot
+ * and is counted as a lost event. With more, the search for an absent address takes longer once
+ * most slots have been used.
+ */
 #define SLOT_TRIES 24
 #define NO_SLOT 0xffffffffU
 
@@ -49,6 +59,7 @@ struct slot_ref {
     __u64 state;
 };
 
+/* The address as `state` holds it. */
 INLINE __u64 slot_tag(__u64 address)
 {
     return (address << 7) & ~SLOT_STATUS_MASK;
@@ -60,6 +71,7 @@ INLINE __u64 slot_address(__u64 state)
     return (state & ~SLOT_STATUS_MASK) >> 7 | 0xfe00000000000000ULL;
 }
 
+/* Double hashing. The stride is odd, so the attempts visit different slots of the table. */
 INLINE __u32 slot_index(__u64 tag, __u32 attempt)
 {
     __u64 hash = (tag >> 10) * 0x9e3779b97f4a7c15ULL;
@@ -101,6 +113,7 @@ __noinline __u32 slot_search_tag(__u64 tag)
     return NO_SLOT;
 }
 
+/* Claims the slot in `ref` if it is idle and has not changed since it was read. */
 INLINE bool slot_take(struct slot_ref *ref, __u64 tag)
 {
     __u64 generation = (ref->state + SLOT_GENERATION) & SLOT_STATUS_MASK;
@@ -134,7 +147,7 @@ __noinline __u32 slot_search_idle(__u64 tag)
             break;
         if (slot_take(&ref, tag))
             return slot_mark_used(index);
-        /* Someone else is entering this very job. */
+        /* Another CPU has just taken a slot for this very job, which must not get two. */
         if ((*(volatile __u64 *)&ref.slot->state & ~SLOT_STATUS_MASK) == tag)
             break;
     }
@@ -169,14 +182,21 @@ INLINE bool slot_claim(struct slot_ref *ref, __u64 address)
     return slot_at(ref, slot_search_idle(tag));
 }
 
-/* After event_commit(), whose atomic orders the slot's fields before this store. */
+/*
+ * Marks a claimed slot present. Call it after event_commit(), whose atomic orders the slot's fields
+ * before this store, so that whoever sees the mark also sees the fields.
+ */
 INLINE void slot_publish(struct slot_ref *ref)
 {
     ref->state ^= SLOT_CLAIMED | SLOT_PRESENT;
     *(volatile __u64 *)&ref->slot->state = ref->state;
 }
 
-/* Of several that try to end a job, exactly one succeeds. The slot may be reused at once. */
+/*
+ * Ends the job, if the slot is as it was found. Of several that try, such as a tracepoint and the
+ * sweep, exactly one succeeds, and that one counts the departure. The slot may be reused at once,
+ * so copy its fields first.
+ */
 INLINE bool slot_release(struct slot_ref *ref)
 {
     __u64 idle = ref->state & ~SLOT_PRESENT;

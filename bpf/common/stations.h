@@ -1,4 +1,7 @@
-/* The maps of one probe, and how a BPF program finds a station's row. The loader sizes them. */
+/*
+ * The maps that each probe has, and how a BPF program finds a station's row in them.
+ * user/probe/table.c sizes them and is their other user.
+ */
 #pragma once
 
 #include <stdbool.h>
@@ -13,6 +16,7 @@ char LICENSE[] SEC("license") = "Dual BSD/GPL";
 /* For tests: each program ignores one event in this many. At 0 the verifier removes the check. */
 const volatile __u32 drop_one_in = 0;
 
+/* Set by the loader for --per-cpu: see shares_word(). */
 const volatile bool per_cpu = false;
 
 #define SHARED_ARRAY(name, value_type)                                                             \
@@ -28,6 +32,7 @@ SHARED_ARRAY(rows, struct station_row);
 SHARED_ARRAY(banks, struct bank);
 SHARED_ARRAY(probe_state, struct probe_state);
 
+/* From a station's key to the index of its row, or to ROW_IGNORED. */
 struct {
     __uint(type, BPF_MAP_TYPE_HASH);
     __uint(map_flags, BPF_F_NO_PREALLOC);
@@ -36,6 +41,7 @@ struct {
     __type(value, __u32);
 } directory SEC(".maps");
 
+/* The indexes of unused rows. Programs and the loader both take from it. */
 struct {
     __uint(type, BPF_MAP_TYPE_QUEUE);
     __uint(max_entries, 1);
@@ -77,9 +83,10 @@ INLINE __u64 address_of(const void *pointer)
     return address;
 }
 
-/* The table is full. Unlike ROW_IGNORED this may change, so it must not be cached. */
+/* No row is free. Unlike ROW_IGNORED this may change, so it must not be cached. */
 #define ROW_NONE 0xfffeU
 
+/* Gives a row to a station at its first event. If several CPUs race, the directory picks one. */
 INLINE __u32 admit_station(const struct station_key *key, struct probe_state *state)
 {
     struct station_row *row;

@@ -1,9 +1,17 @@
-/* A program that passes each job present to sweep_job(), which the includer defines. */
+/*
+ * The sweep: a program that the loader runs before a cut, to find the jobs whose departure was
+ * missed and whose address has not come back. It passes each job present to sweep_job(). Include
+ * this after the definition of `struct slot`.
+ */
 #pragma once
 
 #include "bpf/common/slots.h"
 
-/* If the job ends meanwhile its slot changes, and slot_release() fails. */
+/*
+ * The includer defines this: it asks the kernel's own structures whether the job is still there,
+ * and closes it if not. It runs beside the tracepoints with no lock. That is safe because a job
+ * that ends meanwhile changes its slot's state, so that slot_release() fails.
+ */
 INLINE void sweep_job(struct slot_ref *ref);
 
 /* A global function, so that the verifier walks it once and not for each bit. */

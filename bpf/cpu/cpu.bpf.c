@@ -1,8 +1,11 @@
 /*
- * One station per CPU. A job is a task from becoming runnable there to sleeping, exiting or moving
- * away. Tasks are known by their address, which exec does not change as it can their id.
+ * The CPU probe, with one station for each CPU. A job is a task from becoming runnable there to
+ * sleeping, exiting or moving away. Tasks are known by their address, which exec does not change as
+ * it can their id.
  *
- * All events of one task hold the lock of its run queue, so they never overlap.
+ * All tracepoints of one task fire under the lock of its run queue, so they never overlap and may
+ * update its slot with plain stores. Only adoption and the sweep run without that lock. Each event
+ * checks the slot against what the task itself shows, and heals any difference.
  */
 #include "sched.h"
 
@@ -13,13 +16,13 @@
 struct slot {
     __u64 state;
     __u64 arrived_ns;
-    __u64 waited_ns;     /* While the task waits, less the time when it began to. */
-    __u32 throttle_mark; /* Its cgroup's throttle clock then, in ticks. */
+    __u64 waited_ns;     /* Finished waits. During a wait, its start time is subtracted too. */
+    __u32 throttle_mark; /* Its cgroup's throttle clock when the wait began, in ticks. */
     union marks {
         struct {
             __u32 cpu : CPU_NUMBER_BITS;
             __u32 level : 9;  /* The n it found, up to KERNEL_LEVELS. */
-            __u32 sleeps : 8; /* Its voluntary switches. If they move, a departure was missed. */
+            __u32 sleeps : 8; /* nvcsw's low bits. A change means a sleep that was missed. */
             __u32 is_waiting : 1;
             __u32 is_timed : 1;
         };
@@ -29,10 +32,15 @@ struct slot {
 
 #include "bpf/common/sweep.h"
 
+/*
+ * A tick of the throttle clock is 1,024 ns. Finer ticks would wrap the slot's 32 bits sooner than
+ * after 73 minutes of throttling in one wait, and coarser ones would hide short throttling.
+ */
 #define TICK_SHIFT 10
 
 SHARED_ARRAY(cpus, struct cpu_state);
 
+/* A job that was found already present is counted but not timed, as its start is unknown. */
 enum arrival {
     SEEN_ARRIVING,
     FOUND_WAITING,
@@ -130,6 +138,7 @@ INLINE void arrive(struct slot_ref *ref, const struct visit *visit, enum arrival
     slot_publish(ref);
 }
 
+/* For a task whose wakeup was missed. */
 INLINE void arrive_late(struct slot_ref *ref, const struct visit *visit, enum arrival how)
 {
     note_lost_event(visit->cpu_number);
@@ -146,7 +155,8 @@ INLINE void begin_wait(struct slot *slot, const struct visit *visit)
 
 /*
  * Throttling has no tracepoint, but the cgroup's clock tells how much of a wait it was. A task that
- * changed cgroups meanwhile reads another clock, and so more than it can have waited.
+ * changed cgroups meanwhile reads another clock, so a reading above twice the time waited is
+ * discarded. A smaller excess is only capped.
  */
 INLINE void end_wait(struct slot *slot, const struct visit *visit)
 {
@@ -295,7 +305,10 @@ int BPF_PROG(on_migration, struct task_struct *task, int destination)
     return 0;
 }
 
-/* Runs once after attaching. It holds no lock, so a sweep follows to take back its mistakes. */
+/*
+ * Runs once after attaching, to count the tasks that are already runnable. It holds no lock and may
+ * adopt a task that is just leaving, so the loader follows it with a sweep.
+ */
 SEC("iter/task")
 int adopt(struct bpf_iter__task *context)
 {

@@ -3,7 +3,7 @@
 
 #include "bpf/common/maps.h"
 
-/* Recordings store these numbers: append, never renumber. */
+/* Recordings store totals by name, so a new one needs a name in user/kinds/cpu/kind.c. */
 enum cpu_total {
     CPU_RUNNING_NS = TOTAL_FIRST_OF_KIND,
     CPU_THROTTLED_NS, /* Summed over tasks, as each of their waits ends. */
@@ -11,13 +11,18 @@ enum cpu_total {
 
 /* The rest concerns only the live probe. */
 
+/* The room that a slot has for a CPU's number. The loader refuses a machine with more CPUs. */
 #define CPU_NUMBER_BITS 13
 
 /* One cache line for each CPU. */
 struct cpu_state {
     /*
-     * A stopwatch of the time the CPU ran tasks, in one word so that it is read whole:
-     * [nanoseconds: 63 bits][going: 1 bit]. While it goes, the time it was started is subtracted.
+     * The time that the CPU ran tasks, in 64 bits so that the loader reads it whole:
+     *
+     *     [nanoseconds: 63 bits][going: 1 bit]
+     *
+     * Starting it subtracts the time and stopping it adds the time, so the nanoseconds are a true
+     * sum only while it is stopped.
      */
     __u64 stopwatch;
     __u32 row; /* Or ROW_IGNORED. */

@@ -3,10 +3,14 @@
 
 #include "bpf/disk/jobs.h"
 
-/* How many times a bio can be split and its piece split again. */
+/*
+ * How many parents of a split bio are searched for the one that was submitted. A piece that is
+ * split more deeply counts as a lost event, and each step costs a search of the slots for any bio
+ * that ends unknown. tests/vm/test_disk_drivers.py checks the splits of RAID 0.
+ */
 #define SPLIT_DEPTH 4
 
-/* "nvme": such a namespace is counted through the requests of its paths. */
+/* An NVMe multipath namespace has no requests, but is counted through those of its paths. */
 INLINE bool is_nvme(struct gendisk *disk)
 {
     const char *name = disk->disk_name;

@@ -1,4 +1,7 @@
-/* The disk probe. docs/disks.md says what counts as a job, and why. */
+/*
+ * The disk probe, put together from its three groups of programs. docs/disks.md says what counts as
+ * a job, and why.
+ */
 #include "bpf/common/stations.h"
 
 #include <bpf/bpf_tracing.h>

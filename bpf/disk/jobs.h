@@ -4,11 +4,11 @@
 #include "bpf/disk/rows.h"
 
 enum phase {
-    PHASE_QUEUED,
+    PHASE_QUEUED, /* Inserted or requeued, and not yet with the driver. */
     PHASE_ISSUED,
     PHASE_FLUSHING, /* Its data is written, and it waits for the flush that follows. */
     PHASE_ADOPTED,  /* Present before the probe was, so its times are unknown. */
-    PHASE_BIO,
+    PHASE_BIO,      /* A bio, which has no phases that the probe can see. */
 };
 
 struct job {
@@ -24,13 +24,16 @@ struct job {
 struct slot {
     __u64 state;
     struct job job;
-    __u16 touched;
+    __u16 touched; /* See fetch_for_writing(). */
     __u16 to_whole_line[15];
 };
 
 #include "bpf/common/slots.h"
 
-/* The first thing an event does, so that its two shared lines travel while it reads the clock. */
+/*
+ * Reads the clock after starting to fetch the slot and the row, which another CPU probably wrote
+ * last, so that the waits overlap.
+ */
 INLINE __u64 fetch_and_read_clock(__u32 row_index, __u64 address)
 {
     struct slot *slot = likely_slot(address);
@@ -43,6 +46,7 @@ INLINE __u64 fetch_and_read_clock(__u32 row_index, __u64 address)
     return bpf_ktime_get_ns();
 }
 
+/* The kernel gives odd numbers to the operations that write, which sorts the remaining ones. */
 INLINE enum disk_operation operation_of(__u32 flags)
 {
     __u32 operation = flags & REQ_OP_MASK;
@@ -95,13 +99,16 @@ __noinline int close_stale(const struct job *job)
 
     if (!row)
         return 0;
-    /* Adoption can catch a request between its completion and its freeing. */
+    /*
+     * Adoption can catch a request between its completion and its freeing, so no event need have
+     * been lost.
+     */
     if (job->phase == PHASE_ADOPTED) {
         count_unserved(row, now);
         return 0;
     }
     count_repair(row, job->arrival_ns, now);
-    /* One that was never issued may have been merged. */
+    /* One that was issued must have completed. Any other may have been merged instead. */
     if (job->phase != PHASE_QUEUED)
         tally_untimed(job->row, job->operation, job->bytes);
     return 0;
@@ -115,7 +122,7 @@ INLINE void release_stale(struct slot_ref *ref)
         close_stale(&job);
 }
 
-/* `ref` is what slot_find() left, with no job present. */
+/* Counts an arrival. `ref` is what slot_find() left, with no job present. */
 INLINE void begin_job(struct slot_ref *ref, __u64 address, struct job *job)
 {
     struct station_row *row = row_at(job->row);

@@ -24,7 +24,7 @@ enum disk_operation_total {
 #define DISK_TOTAL(operation, total)                                                               \
     (TOTAL_FIRST_OF_KIND + OPERATION_TOTALS * (operation) + (total))
 
-/* Recordings store these numbers: append, never renumber. */
+/* Recordings store totals by name, so a new one needs a name in user/kinds/disk/kind.c. */
 enum disk_total {
     /* The empty writes that carry an fsync. They are no jobs, but diskstats counts them. */
     DISK_EMPTY_WRITES = DISK_TOTAL(DISK_OPERATIONS, 0),
@@ -46,7 +46,11 @@ struct adoption {
     __u32 row;       /* On 6.1 such a program may not use the map that hands out rows. */
 };
 
-/* Entries of the cache in front of the directory: [diskseq: 48 bits][row: 16 bits] */
+/*
+ * Entries in the cache in front of the directory, each [diskseq: 48 bits][row: 16 bits]. Disks
+ * whose diskseq is equal modulo this evict each other and pay for a hash lookup. A larger cache
+ * takes the loader longer to clear.
+ */
 #define DISK_CACHE_SIZE 4096
 
 /*

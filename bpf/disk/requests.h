@@ -1,9 +1,17 @@
-/* Request-based disks: a job runs from the first insert or issue to the last completion. */
+/*
+ * Disks with requests: a job runs from a request's first insert or issue to its last completion.
+ * The kernel reuses a small set of requests, so the next one at an address soon reveals a
+ * completion that was missed.
+ */
 #pragma once
 
 #include "bpf/disk/jobs.h"
 
-/* How far the kernel's own timestamp may run ahead of ours, taken on another CPU. */
+/*
+ * How far the kernel's own timestamp may run ahead of ours, taken on another CPU. Too little takes
+ * a live request for its successor and closes it as lost. Too much takes a prompt successor for the
+ * request before it.
+ */
 #define CLOCK_SLACK_NS 1000
 
 /* A request that started after the job arrived is another one at the same address. */
@@ -23,7 +31,11 @@ INLINE bool find_request(struct slot_ref *ref, struct request *request)
     return false;
 }
 
-/* Insert and issue both repeat, but once issued only after a requeue. */
+/*
+ * Handles an insert or an issue. Either can be a request's first event, and both can repeat. An
+ * issued request sees neither again unless a requeue has put it back in PHASE_QUEUED, so a job
+ * found in a later phase is an earlier request whose completion was missed.
+ */
 INLINE void enter(struct request *request, enum phase phase)
 {
     __u32 row = disk_row(request->q->disk);
@@ -99,8 +111,9 @@ int BPF_PROG(request_merged, struct request *request)
 }
 
 /*
- * Data written with a flush completes twice, first as a step of the flush sequence. The flag that
- * says so has moved between kernels; that step alone has a callback and no data for it.
+ * Data written with a flush completes twice, first as a step of the flush sequence, and the job
+ * lasts until the second. The flag that marks the step has moved between kernels, so it is
+ * recognised as the only write that has an end_io callback but no end_io_data.
  */
 INLINE bool awaits_flush(struct request *request, enum disk_operation operation)
 {
@@ -113,6 +126,7 @@ INLINE bool is_empty_write(struct request *request, __u32 bytes)
     return bytes == 0 && (request->cmd_flags & REQ_OP_MASK) == REQ_OP_WRITE && request->bio;
 }
 
+/* A completion that found no job: n stays as it is, but the totals still follow diskstats. */
 INLINE void complete_unknown(__u32 row, struct request *request, bool has_failed, __u32 bytes)
 {
     enum disk_operation operation = operation_of(request->cmd_flags);
@@ -129,6 +143,7 @@ INLINE void complete_unknown(__u32 row, struct request *request, bool has_failed
     tally_untimed(row, operation, bytes);
 }
 
+/* This fires for each piece of a request that completes. Only the last piece ends the job. */
 SEC("tp_btf/block_rq_complete")
 int BPF_PROG(request_completed, struct request *request, __u8 status, unsigned int bytes)
 {
@@ -146,10 +161,12 @@ int BPF_PROG(request_completed, struct request *request, __u8 status, unsigned i
         return 0;
     }
     job = ref.slot->job;
+    /* An empty write is never inserted or issued, so the job in this slot is an earlier one. */
     if (is_empty_write(request, bytes) && job.phase <= PHASE_ISSUED) {
         release_stale(&ref);
         return tally(job.row, DISK_EMPTY_WRITES);
     }
+    /* It succeeded, so its issue was missed. */
     if (job.phase == PHASE_QUEUED && !status)
         tally(job.row, TOTAL_LOST_EVENTS);
     if (bytes > job.bytes)

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "block.h"
-#include "bpf/disk/maps.h"
 #include "bpf/common/stations.h"
+#include "bpf/disk/maps.h"
 
 __u64 row_cache[DISK_CACHE_SIZE];
 
@@ -35,7 +35,10 @@ __noinline __u32 find_and_cache_row(__u64 disk, __u64 sequence)
     return row;
 }
 
-/* diskseq starts at 1 and is never reused, so an entry cannot outlive its disk's meaning. */
+/*
+ * The kernel numbers disks from 1 and never reuses a diskseq, so an entry can match neither while
+ * it is zero nor for a later disk. A request without a disk, as on an admin queue, reads as 0.
+ */
 INLINE __u32 disk_row(struct gendisk *disk)
 {
     __u64 sequence = disk->diskseq, entry;

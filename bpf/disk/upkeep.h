@@ -1,11 +1,16 @@
 /* Programs that the loader runs: sweep out jobs that are gone, adopt those present at the start. */
 #pragma once
 
-#include "descriptor.h"
 #include "bpf/disk/requests.h"
+#include "descriptor.h"
+
 #include "bpf/common/sweep.h"
 
-/* A bio is marked just after its tracepoint, so a young one may be present and unmarked. */
+/*
+ * The kernel sets a bio's in-flight flag just after its tracepoint, so the sweep spares bios
+ * younger than this. Less risks closing a live bio whose submitter was held up in between. More
+ * leaves a phantom for a later sweep.
+ */
 #define BIO_GRACE_NS 10000000
 
 /* The bit of bi_flags that is set from submission to end. Its place differs between kernels. */
@@ -29,6 +34,7 @@ INLINE bool is_allocated(struct request *request)
     return bpf_core_read(&references, sizeof(references), &request->ref) == 0 && references > 0;
 }
 
+/* Whether the kernel still has this very job at this address. */
 INLINE bool is_held(__u64 address, const struct job *job)
 {
     struct request *request = (struct request *)address;
@@ -49,7 +55,10 @@ INLINE void sweep_job(struct slot_ref *ref)
         release_stale(ref);
 }
 
-/* A request without a bio that the driver does not have is a spare, and an empty write no job. */
+/*
+ * Whether an allocated request is one that the tracepoints would have counted. Those that the
+ * driver does not have yet count only with data, which leaves out spares and empty writes.
+ */
 INLINE bool is_job(struct request *request)
 {
     if (BPF_CORE_READ(request, state) == MQ_RQ_IN_FLIGHT)
@@ -101,6 +110,7 @@ INLINE struct blk_mq_hw_ctx *queue_behind(__u32 folder_fd)
     return kobject ? (void *)(kobject - bpf_core_field_offset(struct blk_mq_hw_ctx, kobj)) : 0;
 }
 
+/* Adopts the requests of one hardware queue: one for each tag, and its flush request. */
 SEC("syscall")
 int adopt(struct adoption *adoption)
 {

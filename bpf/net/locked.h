@@ -1,13 +1,23 @@
 /*
- * A qdisc with a lock knows its exact length, so n is made to follow that at every event.
- * Segmentation, silent drops and lost events then cannot cause drift. Stamps only time the packets.
+ * Qdiscs that have a lock. Such a qdisc knows its exact length, and its tracepoints fire under the
+ * lock, so n is made to follow that length at every event. Segmentation, silent drops and lost
+ * events then cannot cause drift. Unlike elsewhere, slots here do not decide what is counted: they
+ * only carry the stamps that time packets.
  */
 #pragma once
 
 #include "bpf/net/queues.h"
 
-/* Loops are nested, since the verifier walks every turn of each. */
+/*
+ * The turns of one loop. The verifier walks every turn, but a global function only once, so long
+ * loops are built from nested short ones. More turns take longer to verify. Fewer lower the most
+ * that one event can handle: TURNS^2 packets of a chain, and TURNS^3 of a change in length.
+ */
 #define TURNS 64
+/*
+ * The stamps that all FIFOs share. A packet whose stamp is overwritten before it leaves is counted
+ * but not timed, so this bounds how long a queue can be timed, at 16 bytes of kernel memory each.
+ */
 #define FIFO_STAMPS 16384
 
 /* A FIFO's packets are timed by their number, which also works for segments made inside it. */
@@ -20,6 +30,7 @@ struct {
 
 INLINE struct stamp *fifo_stamp(__u32 row, __u32 number)
 {
+    /* The odd multiplier starts each row at a different place in the ring. */
     __u32 index = (row * 6247 + number) % FIFO_STAMPS;
 
     return bpf_map_lookup_elem(&fifo_stamps, &index);
@@ -37,7 +48,10 @@ INLINE void lengthen(struct queue_state *queue)
     __sync_fetch_and_add(&queue->length, 1);
 }
 
-/* Only the loader's settlement can get in between, and n must not fall below 0 if it does. */
+/*
+ * The qdisc's lock keeps other events out, but not a settlement. If one gets in between, the
+ * exchange fails and the caller counts no departure, so that n cannot fall below 0.
+ */
 INLINE bool shorten(struct queue_state *queue)
 {
     __u32 length = queue->length;
@@ -80,13 +94,14 @@ __noinline int change_length_by_one(__u32 index, enum change change, __u64 now)
 
 DEFINE_REPEATER(change_by_tens, change_length_by_one(row, change, now), 1)
 DEFINE_REPEATER(change_by_thousands, change_by_tens(row, change, now, count - turn * TURNS), TURNS)
-/* By up to TURNS^3 = 262,144. The next event does the rest. */
+/* Changes the length by up to TURNS^3 packets. The next event does the rest. */
 DEFINE_REPEATER(change_length, change_by_thousands(row, change, now, count - turn * TURNS * TURNS),
                 (TURNS * TURNS))
 
 /*
- * Packets that vanished were dropped, as far as the qdisc's count of drops accounts for them. Its
- * other drops were refusals.
+ * Moves n from `length` to `true_length`. Extra packets are arrivals that were missed. Packets that
+ * vanished were dropped, as far as the qdisc's `drops` new drops account for them, and are
+ * otherwise departures that were missed. Any drops left over were refusals on arrival.
  */
 __noinline int explain_length(__u32 row, __u32 length, __u32 true_length, __u32 drops, __u64 now)
 {
@@ -104,7 +119,7 @@ __noinline int explain_length(__u32 row, __u32 length, __u32 true_length, __u32 
     return 0;
 }
 
-/* Packets that the driver handed back have been counted as sent. */
+/* The qdisc's length without the packets that the driver handed back, which count as sent. */
 INLINE __u32 qdisc_length(const struct Qdisc *qdisc)
 {
     __u32 length = qdisc->q.qlen, requeued = qdisc->gso_skb.qlen;
@@ -112,7 +127,10 @@ INLINE __u32 qdisc_length(const struct Qdisc *qdisc)
     return length > requeued ? length - requeued : 0;
 }
 
-/* A new qdisc counts from 0. Before the first one is seen, the loader has set its counts. */
+/*
+ * Notices a replaced qdisc, whose drops and requeues count from 0 again. For the first one seen,
+ * the loader has stored the counts so far, which must be kept.
+ */
 INLINE void follow_qdisc(struct queue_state *queue, const struct Qdisc *qdisc)
 {
     if (queue->qdisc == address_of(qdisc) && (__s32)(qdisc->qstats.drops - queue->drops) >= 0)
@@ -122,7 +140,7 @@ INLINE void follow_qdisc(struct queue_state *queue, const struct Qdisc *qdisc)
     queue->qdisc = address_of(qdisc);
 }
 
-/* `now` may be 0, since most calls have nothing to do. */
+/* Most calls find nothing to do, so `now` may be 0 and the clock is then read only if needed. */
 INLINE void resynchronise(__u32 row, struct queue_state *queue, const struct Qdisc *qdisc,
                           __u32 true_length, __u64 now)
 {
@@ -150,7 +168,10 @@ __noinline int stamp_packet(__u32 index, __u64 address, __u64 now)
     return 0;
 }
 
-/* A packet that the qdisc cut into segments has just been freed, but its lengths still stand. */
+/*
+ * A qdisc such as tbf may have split the packet into segments, which then arrive together. The
+ * packet itself has just been freed in that case, but its lengths can still be read.
+ */
 INLINE void enqueue_locked(__u32 row, struct queue_state *queue, const struct Qdisc *qdisc,
                            const struct sk_buff *skb)
 {
@@ -180,7 +201,10 @@ INLINE void send_locked(__u32 row, struct queue_state *queue, __u64 address, pac
         stamp = ref.slot->stamp;
         slot_release(&ref);
     }
-    /* The stamp of an earlier packet, which was freed unseen. */
+    /*
+     * A stamp from another queue, or from before this one was last empty, belongs to an earlier
+     * packet that was freed unseen.
+     */
     if (stamp.row != row || stamp.arrived_ns < queue->empty_ns)
         stamp.arrived_ns = 0;
     if (!shorten(queue))
@@ -190,7 +214,10 @@ INLINE void send_locked(__u32 row, struct queue_state *queue, __u64 address, pac
         queue->empty_ns = now;
 }
 
-/* A requeue sends no event, and the packet comes out again before any other. */
+/*
+ * Whether this dequeue repeats one that was counted. A requeue sends no event, but it shows in the
+ * qdisc's count, and that packet comes out again before any other.
+ */
 INLINE bool dequeues_again(struct queue_state *queue, const struct Qdisc *qdisc)
 {
     bool is_again = queue->holds_requeued || queue->requeues != qdisc->qstats.requeues;

@@ -3,7 +3,7 @@
 
 #include "bpf/common/maps.h"
 
-/* Recordings store these numbers and the flags: append, never renumber. */
+/* Recordings store totals and flags by name, so a new one needs a name in user/kinds/net/kind.c. */
 enum net_total {
     NET_PACKETS = TOTAL_FIRST_OF_KIND, /* As on the wire: each segment of a large packet is one. */
     NET_BYTES,
@@ -21,32 +21,41 @@ enum net_flag {
 /* The rest concerns only the live probe. */
 
 /*
- * The first word of a station's key. `number` is 0 for the qdisc that a whole interface shares, and
- * counts from 1 under mq. Interface 0 stands for the backlogs, numbered by CPU.
+ * A queue's id, which is the start of its station's key. `number` is 0 for the qdisc that a whole
+ * interface shares, and counts from 1 under mq. Interface 0 stands for the backlogs, numbered by
+ * CPU.
  */
 #define QUEUE_ID(ifindex, number) ((__u64)(ifindex) << 16 | (number))
 #define QUEUE_IFINDEX(id) ((__u32)((id) >> 16))
 #define QUEUE_NUMBER(id) ((__u16)(id))
 
+/*
+ * Sizes the cache in front of the directory. In a smaller one, more queues evict each other and pay
+ * for a hash lookup. A larger one takes longer to clear, which the loader does at every drain.
+ */
 #define QUEUE_CACHE_BITS 10
 
-/* One cache line for each row. */
+/* What the probe and its loader know of the queue behind a row. */
 struct queue_state {
     __u64 empty_ns;  /* Packets that arrived before this have all left. */
     __u64 bypassing; /* The packet that last found a locked qdisc empty, until it is counted. */
     char name[16];   /* The interface's, in case it is gone before the loader sees it. */
 
-    /* The rest follows a locked qdisc. */
-    __u64 qdisc;
-    __u32 length; /* Raised after an arrival is counted, lowered before a departure is. */
-    __u32 left;   /* Departures so far, which is the number of the packet at the head. */
-    __u32 drops, requeues;
+    /* The rest mirrors a locked qdisc: see bpf/net/locked.h. */
+    __u64 qdisc;           /* Its address, which tells when it has been replaced. */
+    __u32 length;          /* Never above n: raised after an arrival, lowered before a departure. */
+    __u32 left;            /* Departures so far, which is the number of the packet at the head. */
+    __u32 drops, requeues; /* The qdisc's own counts, as last seen. */
     __u8 holds_requeued;
     __u8 is_fifo; /* Set by the loader. */
     __u8 unused[6];
 };
 
-/* The argument of the program that brings a quiet queue to its true length. */
+/*
+ * The argument of settle(), which brings a queue that has no events to the length that netlink
+ * reported. That length is old by the time it is applied, so it counts only if `length` and `left`
+ * show that no packet came or went in between.
+ */
 struct settlement {
     __u32 row;
     __u32 true_length;

@@ -1,16 +1,23 @@
 /*
- * One station per transmit queue: a job is a packet from entering the qdisc to leaving it for the
- * driver. And one per CPU's receive backlog, from netif_rx() to the protocol stack.
+ * The network probe. It has one station for each transmit queue, where a job is a packet from
+ * entering the qdisc to leaving it for the driver, and one for each CPU's receive backlog, from
+ * netif_rx() to the protocol stack.
+ *
+ * A qdisc with a lock is followed by its own length (bpf/net/locked.h). A lockless qdisc and a
+ * backlog have no length that the probe can use, so their packets are followed one by one, through
+ * slots.
  */
 #include "bpf/net/locked.h"
+
 #include "bpf/common/sweep.h"
 
 #include <bpf/bpf_tracing.h>
 
 /*
- * The packet that this CPU is about to give to a qdisc. One that bypasses the qdisc has no event
- * there, so it is known by reaching the driver with its offer still open. Softirqs are off from
- * the offer to its outcome.
+ * The packet that this CPU is about to give to a qdisc. An offer has one of three outcomes: the
+ * packet is enqueued, is refused and freed, or bypasses an empty qdisc. A bypass has no tracepoint,
+ * so it is recognised by the driver being called while the offer is still open. Softirqs are off
+ * from the offer to its outcome, so one offer for each CPU is enough.
  */
 struct offer {
     __u64 packet; /* 0 once it has an outcome. */
@@ -45,7 +52,10 @@ INLINE __u64 close_offer(void)
     return packet;
 }
 
-/* A lockless qdisc reports an enqueue late: another CPU may have dequeued the packet by then. */
+/*
+ * A lockless qdisc reports an enqueue late: another CPU may have dequeued the packet by then. So
+ * the packet gets its slot when it is offered, and both events meet there.
+ */
 __noinline int offer_lockless(__u32 row, __u64 address)
 {
     struct slot_ref ref;
@@ -55,7 +65,17 @@ __noinline int offer_lockless(__u32 row, __u64 address)
     return 0;
 }
 
-/* If the packet leaves while its arrival is being counted, this counts its departure too. */
+/*
+ * Counts the arrival, racing with send_lockless() on another CPU. The slot's phase decides who
+ * counts what, so that a departure never comes before its arrival:
+ *
+ *     sent while OFFERED    the sender counts a packet that never queued, and this nothing
+ *     sent while COUNTING   this counts the departure too, and the sender only the size
+ *     sent once QUEUED      the sender counts the departure
+ *
+ * COUNTING includes the CPU's number because the slot may meanwhile pass to another packet, whose
+ * arrival another CPU is counting.
+ */
 INLINE void enqueue_lockless(__u32 index, __u64 address)
 {
     __u32 counting = COUNTING + current_cpu(), level;
@@ -76,7 +96,10 @@ INLINE void enqueue_lockless(__u32 index, __u64 address)
         count_sent(index, 0, now, level, now);
 }
 
-/* A packet with no slot was requeued, or is older than the probe. `now` may be 0. */
+/*
+ * The other side of enqueue_lockless(). A packet with no slot was requeued, or is older than the
+ * probe, and is not counted. If `now` is 0, the clock is read only when needed.
+ */
 __noinline int send_lockless(__u32 row, __u64 address, packet_size size, __u64 now)
 {
     struct slot_ref ref;
@@ -96,6 +119,7 @@ __noinline int send_lockless(__u32 row, __u64 address, packet_size size, __u64 n
     return add_to_total(row, NET_BYTES, (__u32)size);
 }
 
+/* Fires for every packet before any qdisc. Only one that may bypass or race needs an offer. */
 SEC("tp_btf/net_dev_queue")
 int BPF_PROG(on_offer, struct sk_buff *skb)
 {
@@ -136,6 +160,7 @@ int BPF_PROG(on_offer, struct sk_buff *skb)
     return 0;
 }
 
+/* An offer that is still open when its device transmits has bypassed the qdisc. */
 SEC("tp_btf/net_dev_start_xmit")
 int BPF_PROG(on_transmit, struct sk_buff *skb, struct net_device *device)
 {
@@ -214,7 +239,10 @@ __noinline int send_chain(__u32 row, bool is_lockless, __u64 address, __u64 now)
     return 0;
 }
 
-/* `skb` heads a chain of `packets`, or is NULL. Some verifiers delete a plain test of that. */
+/*
+ * `skb` heads a chain of `packets`, or is NULL. Some verifiers take the argument never to be NULL
+ * and delete a plain test of it, so its address is tested as a number.
+ */
 SEC("tp_btf/qdisc_dequeue")
 int BPF_PROG(on_dequeue, struct Qdisc *qdisc, struct netdev_queue *transmit, int packets,
              struct sk_buff *skb)
@@ -248,7 +276,10 @@ int BPF_PROG(on_dequeue, struct Qdisc *qdisc, struct netdev_queue *transmit, int
     return 0;
 }
 
-/* Before a qdisc is replaced, or its interface goes down. A lockless one frees its packets. */
+/*
+ * Fires before a qdisc is replaced or its interface goes down, and its packets count as dropped. A
+ * lockless qdisc is left to on_drop(), which sees each of its packets freed.
+ */
 SEC("tp_btf/qdisc_reset")
 int BPF_PROG(on_reset, struct Qdisc *qdisc)
 {
@@ -325,6 +356,7 @@ int BPF_PROG(on_receive, struct sk_buff *skb)
     return 0;
 }
 
+/* Applies a settlement, unless the queue has moved since the loader looked at it. */
 SEC("syscall")
 int settle(struct settlement *settlement)
 {
@@ -336,12 +368,21 @@ int settle(struct settlement *settlement)
     return 0;
 }
 
+/*
+ * The sweep does not look at packets. It relies on `empty_ns`: a packet that arrived before its
+ * queue was last known to be empty must have left unseen.
+ */
 INLINE void sweep_job(struct slot_ref *ref)
 {
     struct slot *slot = ref->slot;
     struct queue_state *queue = queue_at(slot->stamp.row);
 
-    /* An offer has no time. One that two sweeps have met is stale. */
+    /*
+     * An offered packet has not arrived, so its arrived_ns is 0 and its age unknown. The first
+     * sweep to meet it spares it and sets that to 1. An offer ends within the call that made it, so
+     * one that a second sweep meets has lost its outcome, and the 1 makes it older than any
+     * empty_ns.
+     */
     if (!queue || !__sync_val_compare_and_swap(&slot->stamp.arrived_ns, 0, slot->phase == OFFERED))
         return;
     if (slot->phase != LEAVING && slot->stamp.arrived_ns < queue->empty_ns)

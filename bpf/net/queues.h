@@ -4,15 +4,19 @@
 #include "bpf/net/maps.h"
 #include "qdisc.h"
 
-/* Where a packet with a slot is. */
+/*
+ * Where a packet with a slot is. Unlike in the other probes, a slot that is present need not be a
+ * job that was counted: only in the phase QUEUED does releasing it count a departure.
+ */
 enum phase {
-    STAMPED, /* In a locked qdisc. Its slot only times it: net_locked.h does the counting. */
-    OFFERED, /* About to enter a lockless qdisc, bypass it or be refused. Not yet a job. */
-    QUEUED,
-    LEAVING,
+    STAMPED,  /* In a locked qdisc. The slot only times it: bpf/net/locked.h does the counting. */
+    OFFERED,  /* About to enter a lockless qdisc, bypass it or be refused. Not yet a job. */
+    QUEUED,   /* Counted as present, in a lockless qdisc or a backlog. */
+    LEAVING,  /* Taken by the program that is about to release the slot. */
     COUNTING, /* Plus the number of the CPU that is counting its arrival. */
 };
 
+/* When a packet arrived, and the n that it found: what its departure needs to time it. */
 struct stamp {
     __u64 arrived_ns;
     __u32 number; /* Of the packet in its queue, where that is a FIFO. */
@@ -132,7 +136,10 @@ __noinline int add_to_total(__u32 index, __u32 total, __u64 amount)
     return 0;
 }
 
-/* Takes no time and reads no clock. The loader turns each into an arrival and a departure. */
+/*
+ * Counts a packet that went straight to the driver. That needs no clock and leaves n alone: the
+ * loader turns each into an arrival and a departure with no time between them.
+ */
 __noinline int count_unqueued(__u32 index, packet_size size)
 {
     struct station_row *row = row_at(index);
@@ -161,6 +168,7 @@ __noinline int count_sent(__u32 index, packet_size size, __u64 arrived_ns, __u32
     return 0;
 }
 
+/* A packet that left without being sent: dropped, or found missing. */
 __noinline int count_gone(__u32 index, __u64 arrived_ns, __u64 now, bool was_missed)
 {
     struct station_row *row = row_at(index);
@@ -177,7 +185,11 @@ INLINE bool find_packet(struct slot_ref *ref, __u64 address)
     return slot_find(ref, address) && ref->state & SLOT_PRESENT;
 }
 
-/* For a slot whose packet is known to be gone. */
+/*
+ * Frees the slot of a packet that is known to be gone. A queued one departs, and one that was only
+ * offered was refused. If another CPU is still counting its arrival, that CPU finds the phase
+ * changed and counts the departure itself.
+ */
 INLINE void evict(struct slot_ref *ref, bool was_missed)
 {
     struct stamp stamp = ref->slot->stamp;
@@ -193,7 +205,7 @@ INLINE void evict(struct slot_ref *ref, bool was_missed)
         add_to_total(stamp.row, was_missed ? TOTAL_LOST_EVENTS : TOTAL_REJECTED, 1);
 }
 
-/* The caller fills the slot and publishes it. */
+/* Claims a slot, closing any earlier packet at this address. The caller fills and publishes it. */
 INLINE bool claim_packet(struct slot_ref *ref, __u64 address, __u32 row, enum phase phase)
 {
     if (find_packet(ref, address))

@@ -1,16 +1,19 @@
 /*
- * Processes as jobs, from fork to the exit of their last thread. A process may be at several
+ * The procs probe: processes as jobs, from fork to the exit of their last thread. A process is
+ * known by the address of its signal_struct, which its threads share. It may be at several
  * stations, and has a slot for each.
+ *
+ * Memory, CPU time and faults are reported to the station at each sweep and at departure, as the
+ * gain since the last report, so a long-lived process shows in every interval.
  */
-#include "process.h"
 #include "bpf/procs/maps.h"
+#include "process.h"
 
 struct slot {
     __u64 state;
     __u64 born_ns;    /* Tells a process from the next at the same address. */
     __u64 arrived_ns; /* 0 if it was adopted. */
-    /* [resident pages: 32 bits][the tick since when: 32 bits], so that one exchange updates both.
-     */
+    /* [resident pages: 32 bits][tick of the last update: 32 bits]. One exchange updates both. */
     __u64 memory;
     __u64 space_time; /* Page-ticks up to that tick. */
     /* What the station has been told so far. */
@@ -22,9 +25,14 @@ struct slot {
 
 #include <bpf/bpf_tracing.h>
 
+/*
+ * The verifier needs a bound on each walk, and takes longer for a higher one. A process beyond
+ * either cgroup bound is taken to be outside the cgroup. One with more than THREAD_BATCH^2 threads
+ * reports no CPU time or faults.
+ */
 #define HIERARCHIES_MAX 32
 #define CGROUP_DEPTH_MAX 64
-#define THREAD_BATCH 128 /* Its square is the most threads of a process that are summed. */
+#define THREAD_BATCH 128
 #define NO_ROW PROCS_STATIONS_MAX
 
 const volatile __u32 row_count = 0;
@@ -49,7 +57,10 @@ INLINE __u64 birth_of(const struct task_struct *task)
     return BPF_CORE_READ(task, group_leader, start_time);
 }
 
-/* The structure is far longer than eight bytes for each row. */
+/*
+ * The key of a process's slot at one station. It is an address inside the process's own
+ * signal_struct, which is far longer than eight bytes for each row, so no two keys collide.
+ */
 INLINE __u64 slot_key(__u64 process, __u32 row)
 {
     return process + 8 * row;
@@ -153,7 +164,11 @@ INLINE __u64 memory_word(__u64 pages, __u64 now)
     return pages << 32 | (__u32)(now >> PROCS_TICK_SHIFT);
 }
 
-/* Two threads' clocks may be read in the other order. The signed steps still sum to the whole. */
+/*
+ * Adds the pages held since the last update, times the ticks since then. Two threads may update in
+ * the opposite order to their clock readings, so a step is signed, and the steps still cover the
+ * whole time.
+ */
 INLINE void charge_memory(struct slot *slot, __u64 before, __u64 after)
 {
     __sync_fetch_and_add(&slot->space_time, (before >> 32) * (__s64)(__s32)(after - before));
@@ -191,6 +206,10 @@ INLINE void settle(struct slot *slot, struct station_row *row, __u64 process, __
     event_commit(&event, now);
 }
 
+/*
+ * The last update of `memory`, which is the latest time at which the process is known to have
+ * lived.
+ */
 INLINE __u64 last_seen_ns(const struct slot *slot, __u64 now)
 {
     __u32 ticks = (now >> PROCS_TICK_SHIFT) - slot->memory;
@@ -237,7 +256,7 @@ __noinline int arrive(__u64 task_address, __u32 row_index, bool is_timed)
     return 0;
 }
 
-/* False if it was not there. */
+/* False if the process was not at this station. */
 __noinline int depart(__u64 task_address, __u32 row_index, bool has_exited)
 {
     const struct task_struct *task = (const void *)task_address;
@@ -282,7 +301,10 @@ int BPF_PROG(process_fork, const struct task_struct *parent, const struct task_s
     return 0;
 }
 
-/* Threads that die together may each find none left alive, so a second exit is no loss. */
+/*
+ * Threads that die together may each find none left alive, and so report the process's exit. The
+ * idle slot still names the process then, which tells a repeated exit from a missed fork.
+ */
 __noinline int note_exit(__u64 task_address, __u32 row_index)
 {
     const struct task_struct *task = (const void *)task_address;
@@ -307,7 +329,7 @@ int BPF_PROG(thread_exit, const struct task_struct *task)
     return 0;
 }
 
-/* A process is where its leader is. */
+/* Moves a process into or out of each cgroup's station. Its leading thread decides where it is. */
 INLINE void follow_cgroups(const struct task_struct *task, bool is_timed)
 {
     if (task->pid != task->tgid || !task->signal->live.counter)
@@ -388,6 +410,7 @@ int adopt(struct bpf_iter__task *context)
     return 0;
 }
 
+/* Closes a process that is gone or has left its cgroup, and reports the usage of any other. */
 INLINE void sweep_job(struct slot_ref *ref)
 {
     const struct signal_struct *signal;
@@ -400,7 +423,10 @@ INLINE void sweep_job(struct slot_ref *ref)
     now = bpf_ktime_get_ns();
     signal = (const void *)(slot_address(ref->state) - slot_key(0, ref->slot->row));
     thread = OWNER_OF(BPF_CORE_READ(signal, thread_head.next), struct task_struct, thread_node);
-    /* A zombie has passed the tracepoint, but a process that is still freeing memory may not have.
+    /*
+     * It is gone if its memory now belongs to another process, or if it is a zombie, which has
+     * passed the exit tracepoint. Having no live thread is not enough: it may still be on its way
+     * there.
      */
     if (process_of(thread) != (__u64)signal || birth_of(thread) != ref->slot->born_ns ||
         (!BPF_CORE_READ(signal, live.counter) && BPF_CORE_READ(thread, exit_state) &&

@@ -3,7 +3,7 @@
 
 #include "bpf/common/maps.h"
 
-/* Recordings store these numbers: append, never renumber. */
+/* Recordings store totals by name, so a new one needs a name in user/kinds/tcp/kind.c. */
 enum tcp_total {
     TCP_CONNECTION_NS = TOTAL_FIRST_OF_KIND, /* Summed over the connections: how long open. */
     TCP_THINKS,   /* Think periods that ended: from a response to the connection's next request. */
@@ -17,6 +17,7 @@ enum tcp_total {
 
 /* The rest concerns only the live probe. */
 
+/* A port's index plus one must fit the byte that `watched_ports` has for it. */
 #define TCP_PORTS_MAX 64
 
 /* A port has two rows. The first is never shown: its jobs are the open connections. */

@@ -1,10 +1,20 @@
 /*
- * A server's requests. One arrives with the first new byte on a connection that has none open, and
- * leaves with the first new byte that the server sends. The socket's own byte counts show what a
- * missed event would have shown, so the next event on the connection heals the loss.
+ * The tcp probe: a server's requests, inferred from which way the bytes flow. A connection has a
+ * slot from its handshake to its close, and is in one of two states:
+ *
+ *     thinking (asked_ns == 0)   new bytes from the client begin a request;
+ *                                new bytes from the server continue the last response
+ *     asking (asked_ns != 0)     new bytes from the client continue the request;
+ *                                the first new byte from the server ends it
+ *
+ * So a connection has at most one request open. Each port has two rows: the jobs of one are the
+ * requests, and those of the other are the connections, whose mean number is the users.
+ *
+ * The slot keeps how far each direction had got at the last event. The socket's own counts show
+ * whatever happened since, so the next event on a connection heals one that was missed.
  */
-#include "tcp.h"
 #include "bpf/tcp/maps.h"
+#include "tcp.h"
 
 enum connection_flag {
     ADOPTED = 1 << 0, /* Its beginning was not seen. */
@@ -12,18 +22,18 @@ enum connection_flag {
     ASKED_TWICE = 1 << 2,
     SPOKE_FIRST = 1 << 3,
     /* The rest are about the open request. */
-    UNTIMED = 1 << 4,
+    UNTIMED = 1 << 4,     /* Its arrival was noticed late. */
     LOOKS_WHOLE = 1 << 5, /* Its last segment was short and pushed. */
-    IN_PIECES = 1 << 6,
+    IN_PIECES = 1 << 6,   /* More came after it looked whole. */
     OF_REQUEST = UNTIMED | LOOKS_WHOLE | IN_PIECES,
 };
 
 /* One connection. Its events come under the socket's lock; only the sweep can race with them. */
 struct slot {
     __u64 state;
-    __u64 asked_ns;    /* 0 without an open request. Whoever clears it counts the departure. */
-    __u64 answered_ns; /* When the think period began, or 0 if that is unknown. */
-    __u64 active_ns;
+    __u64 asked_ns;     /* 0 without an open request. Whoever clears it counts the departure. */
+    __u64 answered_ns;  /* When the think period began, or 0 if that is unknown. */
+    __u64 active_ns;    /* When it last opened, began a request or sent data. */
     __u32 received_end; /* The sequence number after the last byte seen. */
     __u32 sent;         /* bytes_sent() as last seen. */
     __u32 level;
@@ -52,6 +62,7 @@ struct connection {
     __u64 now;
 };
 
+/* Compares counters that wrap at 32 bits. */
 INLINE bool is_after(__u32 sequence, __u32 other)
 {
     return (__s32)(sequence - other) > 0;
@@ -135,9 +146,11 @@ INLINE void begin_request(const struct connection *connection, struct slot *slot
     slot->answered_ns = 0;
     slot->active_ns = connection->now;
     event_commit(&event, connection->now);
+    /* Last, so that the sweep cannot count the departure before the arrival. */
     *(volatile __u64 *)&slot->asked_ns = connection->now;
 }
 
+/* Returns when the open request arrived, or 0. Of an event and the sweep, only one can get it. */
 INLINE __u64 take_request(struct slot *slot)
 {
     return __sync_lock_test_and_set(&slot->asked_ns, 0);
@@ -334,6 +347,7 @@ INLINE void notice_request(const struct connection *connection, struct slot *slo
         count_total(connection->requests, TOTAL_LOST_EVENTS, 1);
 }
 
+/* Data sent with no request open is the rest of a response, or else the server's greeting. */
 INLINE void send_unasked(const struct connection *connection, struct slot *slot)
 {
     if (slot->flags & (ADOPTED | ASKED_ONCE | SPOKE_FIRST)) {
@@ -377,7 +391,10 @@ int BPF_PROG(transmit, const struct sk_buff *packet)
     return 0;
 }
 
-/* Unread data, or data that came later than the last that went. */
+/*
+ * Guesses whether an adopted connection has a request open: it has received data that is unread, or
+ * that came later than anything it sent.
+ */
 INLINE bool awaits_answer(const struct tcp_sock *socket)
 {
     return BPF_CORE_READ(socket, bytes_received) > (socket_state(socket) == BPF_TCP_CLOSE_WAIT) &&
@@ -431,7 +448,10 @@ INLINE void sweep_job(struct slot_ref *ref)
     if (!still_exists((const void *)connection.socket, slot->port_index)) {
         repair_connection(&connection, slot);
     } else if (slot->asked_ns && is_after(bytes_sent(connection.socket), slot->sent)) {
-        /* The first time, the response may be on its way to the tracepoint. */
+        /*
+         * The socket has sent data that no event reported. The response may just be on its way to
+         * the tracepoint, so the request is closed only if the next sweep finds it the same.
+         */
         if (slot->suspect_ns == slot->asked_ns)
             repair_request(&connection, slot);
         slot->suspect_ns = slot->asked_ns;
