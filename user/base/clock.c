@@ -1,3 +1,4 @@
+/* Wraps clock_gettime(), so that callers deal with neither timespecs nor failure. */
 #include "base/clock.h"
 
 #include <time.h>

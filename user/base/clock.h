@@ -1,3 +1,4 @@
+/* The two clocks, in nanoseconds: one for measuring intervals, and one for dating them. */
 #pragma once
 
 #include <stdint.h>

@@ -1,3 +1,4 @@
+/* Formats errors and notes into fixed buffers, so that reporting a failure needs no allocation. */
 #include "base/error.h"
 
 #include <stdarg.h>

@@ -1,4 +1,6 @@
-/* How failures and remarks travel: the library words them, and only the program prints them. */
+/*
+ * How failures and remarks travel: the library writes their text, and only the program prints it.
+ */
 #pragma once
 
 #include <errno.h>
@@ -15,7 +17,7 @@ struct error {
 void error_set(struct error *error, const char *format, ...) PRINTF_LIKE(2);
 
 /*
- * Words the error and yields `code`, a negative errno. -EINVAL, -ENOENT, -ENODEV, -EEXIST and
+ * Sets the message and yields `code`, a negative errno. -EINVAL, -ENOENT, -ENODEV, -EEXIST and
  * -E2BIG blame the user's input; any other code is a failure of ours or of the machine.
  * These are macros so that the static analyzer sees which code comes back.
  */
@@ -26,11 +28,13 @@ void error_set(struct error *error, const char *format, ...) PRINTF_LIKE(2);
 
 int error_set_errno(struct error *error, const char *format, ...) PRINTF_LIKE(2);
 
+/* Keeps a failure negative even if errno was 0. */
 static inline int negative_code(int code)
 {
     return code < 0 ? code : -EIO;
 }
 
+/* Bounds the size of `struct notes`, which holds its text itself. */
 #define NOTES_MAX 12
 
 /* Remarks that are no failure. Those past NOTES_MAX are only counted. */

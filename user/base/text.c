@@ -1,3 +1,7 @@
+/*
+ * Validates UTF-8 without the locale, so that no name can disturb a terminal, and reads the
+ * one-line files of /sys and /proc.
+ */
 #include "base/text.h"
 
 #include <errno.h>
@@ -37,6 +41,7 @@ static bool is_printable(uint32_t code)
 /* The length of the printable character that `text` starts with, or 0. */
 static size_t printable_length(const unsigned char *text)
 {
+    /* By length: anything smaller is an overlong encoding. */
     static const uint32_t smallest[] = {0, 0, 0x80, 0x800, 0x10000};
     size_t length = text[0] < 0x80 ? 1 : text[0] < 0xe0 ? 2 : text[0] < 0xf0 ? 3 : 4;
     uint32_t code = length == 1 ? text[0] : text[0] & (0xffU >> (length + 1));

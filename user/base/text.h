@@ -4,12 +4,14 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* Always terminates `to`, and never cuts a UTF-8 character in half. */
+/* Always terminates `to`, and never splits a UTF-8 character. */
 void copy_text(char *to, size_t size, const char *from);
 /* The same, with '?' for each control character and each byte that is not UTF-8. */
 void copy_printable(char *to, size_t size, const char *from);
 
-/* UTF-16 or UTF-32, by a byte-order mark or by the zero bytes of two ASCII characters; else NULL.
+/*
+ * The name of the encoding if the text starts as UTF-16 or UTF-32 does, with a byte-order mark or
+ * with the zero bytes of two ASCII characters. Otherwise NULL.
  */
 const char *wide_encoding(const char *start, size_t size);
 

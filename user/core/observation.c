@@ -1,3 +1,8 @@
+/*
+ * Keeps an observation's stations in one sorted array, so that two observations merge in one pass.
+ * Entries past station_count are spares that still own their memory, which is why adding and
+ * removing swap entries and never overwrite one.
+ */
 #include "core/observation.h"
 
 #include <stdlib.h>
@@ -117,7 +122,7 @@ void observation_remove(struct observation *observation, size_t index)
     station[after] = spare;
 }
 
-/* Gives `into` every station of `next`, empty so far. */
+/* Gives `into` each station that only `next` has, as one that was empty for all the time so far. */
 static int add_new_stations(struct observation *into, const struct observation *next)
 {
     for (size_t i = 0; i < next->station_count; i++) {

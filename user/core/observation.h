@@ -5,7 +5,10 @@
 
 #include "core/station.h"
 
-/* A source refuses input with more stations than this. */
+/*
+ * A source refuses input with more stations than this, which bounds the memory that a file can
+ * claim.
+ */
 #define OBSERVATION_STATIONS_MAX 10000
 
 /* Zeroed memory is an empty observation. */

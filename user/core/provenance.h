@@ -1,8 +1,9 @@
+/* Where observations came from, for recordings and reports. */
 #pragma once
 
 #include "core/selection.h"
 
-/* Where observations came from. Empty or zero where unknown. */
+/* Fields are empty or zero where unknown. */
 struct provenance {
     char origin[256]; /* "live", or a file's name. */
     char host[72];

@@ -1,3 +1,7 @@
+/*
+ * Parses selectors and --jobs, and matches them against stations. It never looks at the machine, so
+ * it serves files and live runs alike.
+ */
 #include "core/selection.h"
 
 #include <ctype.h>

@@ -1,13 +1,14 @@
-/* Which stations the user asked for. */
+/* Which stations the user asked for, and which of them says what a job of the whole system is. */
 #pragma once
 
 #include "base/error.h"
 #include "core/observation.h"
 
+/* Bounds the cost of matching, which tries every selector on every station. */
 #define SELECTORS_MAX 256
 
 struct selector {
-    const struct kind *kind; /* NULL for a bare word such as "sda", until a probe claims it. */
+    const struct kind *kind; /* NULL for a bare name such as "sda", until a probe claims it. */
     char pattern[256];       /* A name, glob or path. Empty selects the whole kind. */
 };
 

@@ -1,3 +1,7 @@
+/*
+ * Charges the time since the last event to the current level, then moves the level. Events come in
+ * order here, so this needs none of the probes' edges or mending.
+ */
 #include "core/tracker.h"
 
 void tracker_start(struct tracker *tracker, int64_t now_ns)

@@ -1,4 +1,6 @@
-/* What loaded probes take of the kernel's memory and time. */
+/*
+ * Reads a probe's memory from /proc/self/fdinfo, and its run time from the kernel's BPF statistics.
+ */
 #include "probe/cost.h"
 
 #include <bpf/bpf.h>

@@ -1,3 +1,4 @@
+/* What a loaded probe takes of the kernel's memory and time. */
 #pragma once
 
 #include <bpf/libbpf.h>

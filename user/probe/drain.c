@@ -1,3 +1,9 @@
+/*
+ * Takes a row's counts without stopping the probe. A cut tells how many events were begun in the
+ * old epoch, and no more can begin there. Each raises one count in its bank as its last step. Once
+ * those counts add up to the number begun, nobody is writing to the old banks, and they can be read
+ * and zeroed with plain loads and stores.
+ */
 #include "probe/drain.h"
 
 #include <errno.h>
@@ -6,7 +12,12 @@
 
 #include "probe/levels.h"
 
-/* An event takes nanoseconds, unless a hypervisor takes its CPU away in the middle. */
+/*
+ * An event takes nanoseconds, unless a hypervisor takes its CPU away in the middle. So the drain
+ * looks SPINS times at once, and then naps between looks, for at least ten seconds in all. Less
+ * patience would end a run because a virtual CPU stalled. More would only delay the error if a
+ * probe never commits an event.
+ */
 #define SPINS 3
 #define NAP_NS 100000
 #define NAPS 100000
@@ -52,7 +63,10 @@ static uint64_t events_committed(const struct bank *bank)
     return events;
 }
 
-/* `missing` is what the cells' 32 bits could not hold, as after hours without a drain. */
+/*
+ * Waits until the banks hold `begun` commits. Their counts have 32 bits and can wrap, as after
+ * hours without a drain, so only the low 32 bits are compared. `missing` gets what wrapping lost.
+ */
 static int wait_for_events(const struct bank *first, uint32_t count, uint64_t begun,
                            uint64_t *missing)
 {
@@ -128,6 +142,7 @@ int row_collect(struct station_row *row, struct bank *banks, struct cut *cut, st
     station->n_end = WORD_LEVEL(cut->closing);
     if (!cut_has_events(cut) && !cut->is_per_cpu)
         return levels_of_still_station(station, window);
+    /* The closing word is from before the flip, so it has the epoch that has just ended. */
     banks += cut->closing & WORD_EPOCH;
     result = wait_for_events(banks, count, events_begun(cut), &missing);
     if (result)

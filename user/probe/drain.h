@@ -1,4 +1,7 @@
-/* The reader's side of bpf/counting.h, on plain memory: cut a row's interval, then collect it. */
+/*
+ * The reader's side of bpf/common/counting.h: cut a row's interval, then collect what was counted
+ * in it. It works on plain memory, so tests can run it against threads.
+ */
 #pragma once
 
 #include "core/station.h"
@@ -8,16 +11,22 @@ struct window {
     uint64_t start_ns, end_ns;
 };
 
-/* A row's word as the last two cuts found it. Zeroed memory suits a zeroed row. */
+/*
+ * A row's word as the last two cuts found it. Between them they give n at both ends of the
+ * interval, and how many events were begun in it. Zeroed memory suits a zeroed row.
+ */
 struct cut {
     uint64_t opening, closing;
     bool is_per_cpu;
-    int64_t present; /* Only then: all arrivals less all departures. */
+    int64_t present; /* With is_per_cpu: all arrivals so far less all departures. */
 };
 
-/* Sends later events to the other banks. Collect before cutting again. */
+/*
+ * Flips the epoch, which sends later events to the other banks. Collect before cutting again: the
+ * next cut hands the old banks back to the probe, and they must be zeroed by then.
+ */
 void row_cut(struct station_row *row, struct cut *cut);
-/* The same where each group of CPUs has its own word. */
+/* The same for --per-cpu, where each shard has its own word. */
 void row_cut_per_cpu(const struct station_row *row, struct bank *banks, struct cut *cut);
 /* If not, row_collect() does not look at the banks. */
 bool cut_has_events(const struct cut *cut);

@@ -1,8 +1,17 @@
+/*
+ * Builds a staircase of the time spent above each level, mends it, and reads the levels off it. Two
+ * things need mending: timestamps that are slightly out of order, and the time for which phantoms
+ * were counted. T is the interval's length, B the time with any job present, and W the time of all
+ * jobs together.
+ */
 #include "probe/levels.h"
 
 #include <errno.h>
 
-/* The time spent above each level. These sum to W, and T(n) is the step between two of them. */
+/*
+ * above[n] is the time with more than n jobs present. So above[0] is B, all of them sum to W, and
+ * T(n) is above[n - 1] - above[n]. A true staircase never rises, and stays between 0 and T.
+ */
 struct staircase {
     int64_t above[KERNEL_LEVELS + 1]; /* 0 from `steps` on. */
     uint32_t steps;
@@ -25,7 +34,10 @@ static uint64_t highest_level(const struct station *station, const struct edge_s
     return sums->beyond_level_max > highest ? sums->beyond_level_max : highest;
 }
 
-/* The timestamps' sums wrap, and the window's ends bring them back exactly. */
+/*
+ * An edge lacks one timestamp if the interval began above it, and one if it ended above it. The
+ * window's ends stand in for those. The sums wrap at 64 bits, but the result is still exact.
+ */
 static void build_staircase(struct staircase *stairs, const struct station *station,
                             const struct edge_sums *sums, struct window window)
 {
@@ -54,8 +66,10 @@ static void sort_steps(struct staircase *stairs)
 }
 
 /*
- * An event reads the clock and then takes its place in the order, so a rare level can come out a
- * little negative. Sorting the steps, then handing on what lies outside 0 to T, keeps T and W.
+ * An event reads the clock and only then takes its place in the word's order, so two can swap, and
+ * the time at a rare level can come out slightly negative. This sorts the steps, and passes
+ * whatever lies below 0 or above T on to the neighbouring step. That makes every T(n) valid and
+ * changes neither T nor W.
  */
 static void straighten(struct staircase *stairs)
 {
@@ -78,7 +92,10 @@ static void straighten(struct staircase *stairs)
         stairs->beyond += carry;
 }
 
-/* A job whose departure was missed was really there for about as long as the others. */
+/*
+ * The time by which phantoms inflate W: all that they were counted for, less a mean residence each,
+ * since they were real jobs for about that long.
+ */
 static int64_t phantom_time(const struct station *station, const struct edge_sums *sums)
 {
     uint128_t phantom_ns = station->totals[TOTAL_PHANTOM_NS], residence_ns = 0, timed = 0;
@@ -105,8 +122,9 @@ static int64_t phantom_overlap(const struct station *station, const struct edge_
 }
 
 /*
- * For how much of `taken` a phantom was alone, so that the station was really idle. The time
- * without phantoms shows how often it is.
+ * Estimates for how much of `taken` a phantom was alone, so that the station was really idle. It
+ * assumes that the station was idle as often then as in the time without phantoms, within the
+ * bounds that the staircase allows.
  */
 static int64_t time_alone(const struct staircase *stairs, int64_t taken)
 {
@@ -181,7 +199,11 @@ static uint128_t levels_past_table(uint64_t n)
     return (uint128_t)past_table(n) * (n + KERNEL_LEVELS + 1) / 2;
 }
 
-/* Each edge is crossed downwards as often as upwards, but for the way from n(0) to n(T). */
+/*
+ * Fills the one level that stands for KERNEL_LEVELS and up. The probes sum only the levels that
+ * arrivals found. The departures' sum follows, because each edge is crossed downwards as often as
+ * upwards, apart from the way from n_start to n_end.
+ */
 static void fill_beyond(struct station *station, const struct edge_sums *sums,
                         const struct staircase *stairs)
 {
@@ -236,8 +258,9 @@ int levels_of_still_station(struct station *station, struct window window)
 }
 
 /*
- * The CPUs' words are cut one after another, so a departure can fall before the cut and its arrival
- * after it. That arrival is then counted an interval early.
+ * The shards' words are cut one after another, so a departure can fall before the cut and its
+ * arrival after it. If that leaves fewer than no jobs present, the arrival is counted an interval
+ * early.
  */
 void sums_without_levels(struct station *station, const struct edge_sums *sums,
                          struct window window, int64_t *present)

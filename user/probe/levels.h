@@ -1,4 +1,7 @@
-/* From what the probes count at the edges between queue lengths to A(n), C(n) and T(n). */
+/*
+ * From what the probes count at the edges to a station's levels: for each queue length n, the
+ * arrivals A(n), the completions C(n) and the time T(n).
+ */
 #pragma once
 
 #include "probe/drain.h"
@@ -15,6 +18,6 @@ struct edge_sums {
 /* Both take a cleared station whose n_start, n_end and totals are set. They return 0 or -ENOMEM. */
 int levels_from_edges(struct station *station, const struct edge_sums *sums, struct window window);
 int levels_of_still_station(struct station *station, struct window window);
-/* For events that all crossed edge 0. `present` carries n from one interval to the next. */
+/* For --per-cpu, where all events cross edge 0. `present` carries n to the next interval. */
 void sums_without_levels(struct station *station, const struct edge_sums *sums,
                          struct window window, int64_t *present);

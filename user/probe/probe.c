@@ -1,4 +1,4 @@
-/* What the loaders share. */
+/* The loaders' common dealings with libbpf: running programs, sizing slots, explaining failures. */
 #include "probe/probe.h"
 
 #include <bpf/bpf.h>
@@ -8,6 +8,7 @@
 
 #include "base/text.h"
 
+/* Room for twice the largest --max-jobs that user/probe/live.c accepts. */
 #define SLOT_BITS_MAX 24
 
 int64_t probe_clock_offset(void)
@@ -67,7 +68,7 @@ int probe_size_slots(struct bpf_object *object, const struct live_options *optio
     uint64_t jobs = options->max_jobs ? options->max_jobs : default_jobs;
     uint32_t bits = 1;
 
-    /* At most half full, a search ends within a few tries. */
+    /* Twice as many slots as jobs, so that a search for an idle one ends within a few tries. */
     while (bits < SLOT_BITS_MAX && 1ULL << (bits - 1) < jobs)
         bits++;
     *slot_bits = bits;

@@ -1,4 +1,7 @@
-/* What a kind of live station provides. Each has one BPF file and one loader. */
+/*
+ * The interface between user/probe/live.c and each kind's loader, and the helpers that loaders
+ * share. A live kind has a BPF program in bpf/KIND/ and a loader in user/kinds/KIND/loader.c.
+ */
 #pragma once
 
 #include "core/selection.h"
@@ -22,10 +25,10 @@ struct probe_kind {
     const char *measures;           /* For doctor: "request-based and stacked disks". */
     const char *const *tracepoints; /* Those it cannot do without, ending in NULL. */
     const char *trial_name; /* What doctor tries, where the whole kind cannot be asked for. */
-    bool takes_paths;       /* A bare word that starts with a slash is this kind's. */
+    bool takes_paths;       /* A bare name that starts with a slash is this kind's. */
 
     /*
-     * Checks a selector of this kind, or claims a bare word by setting its kind. May rewrite
+     * Checks a selector of this kind, or claims a bare name by setting its kind. May rewrite
      * the pattern to the station's name, with a note if that is wider than what was asked.
      * Returns -ENODEV for a name that is no station of this kind. Needs no privileges.
      */
@@ -53,12 +56,12 @@ struct probe_kind {
 
 /* The clock of bpf_ktime_get_ns() less monotonic_ns(): not 0 in a time namespace. */
 int64_t probe_clock_offset(void);
-/* Words a failure of libbpf for users. `step` is what failed: "load the disk probe". */
+/* Explains a failure of libbpf to users. `step` is what failed: "load the disk probe". */
 int probe_failure(struct error *error, int code, const char *step);
 /* Runs a SEC("syscall") program once, with `context` as its argument. Returns its result. */
 int probe_run(const struct bpf_program *program, void *context, size_t size, struct error *error);
 /* Runs an attached iterator, which writes nothing, over all its objects. */
 int probe_iterate(const struct bpf_link *link, struct error *error);
-/* Before loading: sizes the table of bpf/slots.h for the most jobs present at once. */
+/* Before loading: sizes the table of bpf/common/slots.h for the most jobs present at once. */
 int probe_size_slots(struct bpf_object *object, const struct live_options *options,
                      uint64_t default_jobs, __u32 *slot_bits, struct error *error);

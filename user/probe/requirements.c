@@ -1,3 +1,6 @@
+/*
+ * Checks for BTF and privileges before loading, while a failure can still be traced to its cause.
+ */
 #include "probe/requirements.h"
 
 #include <linux/capability.h>

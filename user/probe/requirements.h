@@ -1,4 +1,4 @@
-/* What every probe needs of the machine. Each check words its failure with the remedy. */
+/* What every probe needs of the machine. Each check's error names the remedy. */
 #pragma once
 
 #include "base/error.h"

@@ -1,3 +1,4 @@
+/* Passes each selector to the loader of its kind, or to each loader in turn if it names no kind. */
 #include "probe/resolve.h"
 
 #include "probe/probe.h"

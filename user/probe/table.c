@@ -1,3 +1,8 @@
+/*
+ * Sizes a probe's maps, lays out its rows, and reaches its counters through mapped memory, so that
+ * a drain needs no system call for each row. The probe can admit stations at the same time as the
+ * loader: both take rows from one queue, and the directory decides who was first.
+ */
 #include "probe/table.h"
 
 #include <bpf/bpf.h>
@@ -8,10 +13,17 @@
 
 #include "probe/probe.h"
 
+/* A row's index must fit 16 bits, below ROW_NONE and ROW_IGNORED. */
 #define ROWS_MAX 60000
-/* Room in the directory for stations that nobody asked for. */
+/*
+ * Room in the directory for stations that nobody asked for. One that does not fit cannot be marked
+ * as ignored in advance. Entries are allocated on use, so spare room costs only hash buckets.
+ */
 #define IGNORED_MAX 8192
-/* Past these, CPUs share banks: the drain's cost and the memory stay bounded on any machine. */
+/*
+ * Past either limit, CPUs share banks. Lower limits make more CPUs contend for a bank's cache
+ * lines. Higher ones cost kernel memory, and the drain reads every shard of a busy row.
+ */
 #define SHARDS_MAX 32
 #define SHARDED_BYTES_MAX (64 << 20)
 
@@ -311,6 +323,7 @@ enum row_state table_row_state(const struct station_table *table, uint32_t row)
     return table->records[row].state;
 }
 
+/* The word and the last cut are not reset: the next station's first interval starts from them. */
 int table_recycle(struct station_table *table, uint32_t row, struct error *error)
 {
     struct row_record *record = &table->records[row];

@@ -1,4 +1,6 @@
-/* The loader's side of bpf/stations.h: a probe's rows and banks, sized, mapped and drained. */
+/*
+ * The loader's side of bpf/common/stations.h: a probe's rows and banks, sized, mapped and drained.
+ */
 #pragma once
 
 #include <bpf/libbpf.h>
@@ -8,7 +10,7 @@
 
 struct table_size {
     uint32_t rows;
-    /* The first rows handed out get a bank for each group of CPUs; the others a single one. */
+    /* The first rows handed out get a pair of banks for each shard; the others a single pair. */
     uint32_t sharded_rows;
     bool per_cpu; /* As the probe was told. */
 };
@@ -20,8 +22,10 @@ int table_load(struct station_table **loaded, struct bpf_object_skeleton *skelet
                struct table_size size, struct error *error);
 void table_free(struct station_table *table);
 
-/* Gives a station a row before any event of it, in the order 0, 1, 2... Returns the row,
- * which it may have had already, or -ENOSPC. */
+/*
+ * Gives a station a row without waiting for its first event. A new table hands out rows in the
+ * order 0, 1, 2... Returns the row, which the station may have had already, or -ENOSPC.
+ */
 int table_add(struct station_table *table, const struct station_key *key, struct error *error);
 /* Tells the kernel that nobody wants this station, or takes that back. */
 int table_ignore(struct station_table *table, const struct station_key *key, struct error *error);
@@ -49,15 +53,22 @@ int table_collect(struct station_table *table, uint32_t index, struct window win
 /* Events since the last call that found no row. */
 uint64_t table_take_homeless(struct station_table *table);
 
-/* Makes the directory forget a row's station, or with `ignore` turn it away. */
+/*
+ * The first step in freeing a row: makes the directory forget its station, or with `ignore` turn it
+ * away. The row is still drained, as jobs and events under way may still refer to it.
+ */
 int table_retire(struct station_table *table, uint32_t row, bool ignore, struct error *error);
 enum row_state {
     ROW_ACTIVE,
-    ROW_RETIRED,
-    ROW_UNWANTED,
+    ROW_RETIRED,  /* Its station is gone. What it still counts is shown. */
+    ROW_UNWANTED, /* Nobody asked for its station. What it still counts is discarded. */
 };
 enum row_state table_row_state(const struct station_table *table, uint32_t row);
-/* For a retired row that has been idle for a whole interval, so that no event is on its way. */
+/*
+ * The second step: frees a retired row for another station. The row must have been idle for a whole
+ * interval since. Then it has no job left to depart, and any program that looked it up before it
+ * was retired has had that interval to finish.
+ */
 int table_recycle(struct station_table *table, uint32_t row, struct error *error);
 
 const struct bpf_object *table_object(const struct station_table *table);

@@ -3,7 +3,10 @@
 #include "bpf/cpu/maps.h"
 #include "kinds/cpu/kind.h"
 
-/* Throttling is worth a remark from this share of the tasks' time. */
+/*
+ * Throttling is worth a remark from this share of the tasks' time. Lower, a quota that is barely
+ * touched draws remarks; higher, its waits pass for contention.
+ */
 #define THROTTLED_SHARE 0.05
 
 static double read_waiting(const struct figures *figures, size_t running)

@@ -22,7 +22,9 @@ static struct phrase remedy(const struct resource *limit, const char *job)
     return phrase;
 }
 
-/* A CPU that has tasks but does not run them is held by a quota. Otherwise one thread is the limit.
+/*
+ * One CPU is saturated while the others are not. If it has tasks but does not run them, a quota
+ * holds them back. Otherwise one thread is the limit.
  */
 static void advise_on_member(const struct system_figures *system, const struct resource *pool,
                              const char *job, struct notes *notes)

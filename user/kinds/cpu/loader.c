@@ -1,4 +1,7 @@
-/* Loads bpf/cpu.bpf.c: one station for each CPU that was asked for. */
+/*
+ * Loads bpf/cpu/cpu.bpf.c with one station for each CPU that was asked for, and adds each CPU's
+ * running time from its stopwatch.
+ */
 #include <bpf/libbpf.h>
 #include <ctype.h>
 #include <stdio.h>
@@ -14,8 +17,15 @@
 #include "kinds/cpu/kind.h"
 #include "probe/probe.h"
 
+/*
+ * The runnable tasks to make room for, unless --max-jobs says. Tasks that find no slot are lost
+ * events, and more room takes kernel memory, which tools/bench/bench_footprint.py limits.
+ */
 #define DEFAULT_TASKS 32768
-/* A sweep reads every slot, which is too much work for each of many short intervals. */
+/*
+ * The least time between sweeps. A sweep reads every slot ever used, which is too much work for
+ * each of many short intervals. A longer period leaves phantoms in more of them.
+ */
 #define SWEEP_PERIOD_NS (NS_PER_SECOND / 10)
 
 struct cpu_probe {

@@ -3,7 +3,11 @@
 #include "bpf/disk/maps.h"
 #include "kinds/disk/kind.h"
 
-/* Below this share of the time, a full queue is a passing burst. */
+/*
+ * A full queue is worth a remark from this share of the time. Lower, passing bursts draw remarks;
+ * higher, the wait for a tag is missing from the response time without a warning.
+ * tests/vm/test_disk_drivers.py checks only a queue that stays full.
+ */
 #define EXHAUSTED_SHARE 0.1
 
 static double read_operation_response_time(const struct figures *figures, size_t operation)
@@ -53,7 +57,8 @@ static double share_from(const struct figures *figures, uint64_t n)
 
 /*
  * Each hardware queue runs out of tags by itself, so the sign is a queue that stays near a multiple
- * of one queue's depth. Only near it, because the kernel wakes those who wait for a tag in batches.
+ * of one queue's depth. Only near it, because the kernel wakes those who wait for a tag in batches:
+ * anything within an eighth counts.
  */
 static void remark_on_depth(const struct figures *figures, struct notes *notes)
 {

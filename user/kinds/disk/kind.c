@@ -1,4 +1,7 @@
-/* The descriptor of disks. */
+/*
+ * The descriptor of disks: their role, their wording, and the names that recordings give their
+ * totals.
+ */
 #include "kinds/disk/kind.h"
 
 #include "analysis/system.h"

@@ -1,4 +1,7 @@
-/* The disk probe's loader: which disks to follow, and what to call them. */
+/*
+ * Loads bpf/disk/disk.bpf.c, and keeps its rows in step with the disks in /sys/block as they come
+ * and go. It also adopts the requests in flight at the start, and names and describes each disk.
+ */
 #include <bpf/btf.h>
 #include <bpf/libbpf.h>
 #include <fcntl.h>
@@ -13,11 +16,23 @@
 #include "kinds/disk/sysfs.h"
 #include "probe/probe.h"
 
+/*
+ * The requests and bios to make room for, unless --max-jobs says. Those that find no slot are lost
+ * events, and more room takes kernel memory, which tools/bench/bench_footprint.py limits.
+ */
 #define DEFAULT_JOBS 16384
-/* Rows for disks yet to come, and how many of those get a bank for each CPU. */
+/*
+ * Rows for disks yet to come, and how many of those are sharded. A disk that finds no row has only
+ * lost events, and one without shards has all CPUs contend for its banks. Each spare costs the
+ * kernel memory of its banks, which tools/bench/bench_footprint.py limits.
+ */
 #define SPARE_ROWS 128
 #define SPARE_SHARDED_ROWS 8
-/* A new scheduler or depth announces itself to nobody, so a busy disk's facts are reread. */
+/*
+ * Nothing announces a new scheduler or depth, so a busy disk's facts are reread after this many
+ * drains, plus up to 15 to spread the disks out. More leaves facts stale for longer. Fewer costs
+ * CPU time, which tools/bench/bench_footprint.py limits.
+ */
 #define FACTS_LIFE_DRAINS 16
 
 /* What is kept of a row's disk, which may be gone by the time its last counts are shown. */
@@ -92,7 +107,10 @@ static int attach_program(struct bpf_link **link, struct bpf_program *program, s
     return *link ? 0 : probe_failure(error, -errno, "attach to the block tracepoints");
 }
 
-/* They fire for every disk's I/O, so they stay off until a disk needs them. Ends come first. */
+/*
+ * The bio programs fire for every disk's I/O, so they stay off until a disk needs them. The one for
+ * ends is attached first, so that no job begins whose end cannot be seen.
+ */
 static int attach_bio_programs(struct disk_bpf *bpf, struct error *error)
 {
     int result;
@@ -105,6 +123,7 @@ static int attach_bio_programs(struct disk_bpf *bpf, struct error *error)
                   : attach_program(&bpf->links.bio_submitted, bpf->progs.bio_submitted, error);
 }
 
+/* From a request's last event to its first, so that no job begins whose end cannot be seen. */
 static int attach_request_programs(struct disk_bpf *bpf, struct error *error)
 {
     struct bpf_link **links[] = {&bpf->links.request_completed, &bpf->links.request_merged,
@@ -154,7 +173,10 @@ static int enter_disks(struct disk_probe *self, struct error *error)
     return !result && needs_bios && bios_were_off ? attach_bio_programs(self->bpf, error) : result;
 }
 
-/* Without that file every drain scans, which is slow but right. */
+/*
+ * Whether the kernel has sent any uevent since the last call, so that disks may have changed.
+ * Without its counter the answer is always yes, which is slow but right.
+ */
 static bool take_uevents(struct disk_probe *self)
 {
     uint64_t before = self->uevents;
@@ -194,6 +216,7 @@ static int prepare(struct probe *probe, struct error *error)
         if (!result)
             result = enter_disks(self, error);
     }
+    /*  any_job | With --per-cpu the rows do not know n, so the sweep cannot be skipped. */
     if (!result && (self->per_cpu || any_job_is_present(probe->table)))
         result = probe_run(self->bpf->progs.sweep, NULL, 0, error);
     return result;

@@ -1,3 +1,4 @@
+/* Finds the whole disk behind a name or a path, by way of its device number and sysfs. */
 #include "kinds/disk/resolve.h"
 
 #include <limits.h>

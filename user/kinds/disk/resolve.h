@@ -1,3 +1,4 @@
+/* From what the user typed to the name of a disk's station. */
 #pragma once
 
 #include "core/selection.h"

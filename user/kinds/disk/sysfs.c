@@ -1,3 +1,7 @@
+/*
+ * Lists /sys/block and reads each disk's attributes. The paths of an NVMe multipath namespace share
+ * its key, and their depths are added up.
+ */
 #include "kinds/disk/sysfs.h"
 
 #include <dirent.h>

@@ -1,8 +1,8 @@
 /* What /sys/block says of the disks. None of it needs privileges. */
 #pragma once
 
-#include "core/selection.h"
 #include "bpf/disk/maps.h"
+#include "core/selection.h"
 
 struct disk {
     char kernel_name[32];         /* Its folder in /sys/block. */
@@ -21,7 +21,7 @@ struct disk_list {
 /* Replaces the list. */
 int disks_scan(struct disk_list *list, struct error *error);
 void disks_free(struct disk_list *list);
-/* The first with this key, whatever its part, or NULL. */
+/* The first entry with this key, which is the disk itself rather than a path to it, or NULL. */
 const struct disk *disks_find(const struct disk_list *list, const union disk_key *key);
 
 bool disk_has_medium(const char *kernel_name);

@@ -1,4 +1,7 @@
-/* The descriptor of network queues. */
+/*
+ * The descriptor of network queues: their role, their wording, and the names that recordings give
+ * their totals and flags.
+ */
 #include "kinds/net/kind.h"
 
 #include <fnmatch.h>

@@ -1,3 +1,7 @@
+/*
+ * Dumps links, qdiscs and htb classes over rtnetlink, and works out from them each transmit queue's
+ * length, its rate, and whether it keeps packets in order.
+ */
 #include "kinds/net/links.h"
 
 #include <libmnl/libmnl.h>
@@ -13,7 +17,10 @@
 #include "base/text.h"
 #include "bpf/net/maps.h"
 
-/* A dump fails if interfaces come or go in the middle of it. */
+/*
+ * A dump fails if interfaces come or go in the middle of it, and is then tried again. Fewer
+ * attempts end a run during a burst of changes; more hold up a drain for longer.
+ */
 #define DUMP_ATTEMPTS 20
 #define DUMP_BUFFER_SIZE 32768
 

@@ -1,4 +1,8 @@
-/* Loads bpf/net.bpf.c, and keeps its stations in step with the interfaces that netlink lists. */
+/*
+ * Loads bpf/net/net.bpf.c, and keeps its stations in step with the interfaces that netlink lists.
+ * Each listing also heals: it gives locked qdiscs their true length, and tells the sweep which
+ * queues were empty.
+ */
 #include <bpf/libbpf.h>
 #include <libmnl/libmnl.h>
 #include <stdio.h>
@@ -16,11 +20,26 @@
 #include "net.skel.h"
 #include "probe/probe.h"
 
+/*
+ * The packets to make room for, unless --max-jobs says. Those that find no slot are lost events,
+ * and more room takes kernel memory, which tools/bench/bench_footprint.py limits.
+ */
 #define DEFAULT_PACKETS 16384
-/* Rows for queues that appear later. */
+/*
+ * Rows for queues that appear later. One that finds no row has only lost events, and each spare
+ * costs the kernel memory of two banks.
+ */
 #define SPARE_ROWS 32
+/*
+ * Only this many rows, the first handed out, are sharded. CPUs contend for the banks of the others,
+ * but each of these costs two banks for every shard.
+ */
 #define SHARDED_ROWS 4
-/* How often to clear out slots that only took up room. */
+/*
+ * A queue that is empty but still counts jobs is swept at once. Other stale slots only take up
+ * room, and wait this long. A shorter period costs CPU time, and a longer one lets them fill the
+ * table.
+ */
 #define SWEEP_PERIOD_NS (10 * NS_PER_SECOND)
 
 /* What the loader remembers of a row. */
@@ -223,7 +242,11 @@ static bool backlog_is_empty(uint32_t cpu)
     return is_empty;
 }
 
-/* A locked qdisc corrects n at each event, so this matters only where no event comes. */
+/*
+ * Brings the row's length to the one that netlink listed, or to 0 if its locked qdisc is gone.
+ * Events do the same, so this matters only where none comes. A qdisc with requeues is skipped,
+ * because its listed length may include packets that were counted as sent.
+ */
 static int settle_row(struct net_probe *self, uint32_t row, const struct transmit_queue *queue,
                       struct error *error)
 {
@@ -240,7 +263,10 @@ static int settle_row(struct net_probe *self, uint32_t row, const struct transmi
     return probe_run(self->bpf->progs.settle, &settlement, sizeof(settlement), error);
 }
 
-/* Packets that came before `listed_ns` cannot still be in a queue that was then found empty. */
+/*
+ * Settles each row, and sweeps if need be. `listed_ns` is from before the listing, so a packet that
+ * arrived earlier cannot still be in a queue that the listing found empty.
+ */
 static int heal_rows(struct net_probe *self, int64_t listed_ns, struct error *error)
 {
     bool must_sweep = self->probe.is_last_drain || listed_ns - self->swept_ns > SWEEP_PERIOD_NS;

@@ -1,3 +1,7 @@
+/*
+ * Looks for a cgroup's name or glob under each place where cgroups are mounted, and opens the
+ * matches.
+ */
 #include "kinds/procs/cgroups.h"
 
 #include <fcntl.h>

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "base/error.h"
-#include "core/station.h"
 #include "bpf/procs/maps.h"
+#include "core/station.h"
 
 #define NAME_ELLIPSIS "..."
 
@@ -13,7 +13,7 @@ void name_cgroup(struct station *station, const char *path);
 /* Zeroed memory is an empty list. */
 struct cgroup_list {
     struct {
-        char name[STATION_NAME_SIZE]; /* In the style of the pattern, which so matches it. */
+        char name[STATION_NAME_SIZE]; /* Written as the pattern was, so that it matches. */
         int fd;
     } cgroups[PROCS_STATIONS_MAX - 1]; /* One station is kept for COMMAND. */
     uint32_t count;

@@ -1,4 +1,7 @@
-/* The descriptor of groups of processes. */
+/*
+ * The descriptor of groups of processes: how --jobs takes them, and the names that recordings give
+ * their totals.
+ */
 #include "kinds/procs/kind.h"
 
 #include <string.h>
@@ -15,7 +18,10 @@ static const struct stored_name totals[] = {
     {0},
 };
 
-/* The start of a shortened path is gone, so a glob cannot be held against it. */
+/*
+ * A path that was too long has lost its start, so no glob can be tested against it and any is
+ * accepted. A plain name is shortened in the same way and compared.
+ */
 static bool answers_to(const struct station *station, const struct selector *selector)
 {
     struct station shortened;

@@ -1,4 +1,7 @@
-/* The loader of the procs probe. */
+/*
+ * Loads bpf/procs/procs.bpf.c with one row for each cgroup that was named, and one for the
+ * descendants of COMMAND. The rows never change during a run.
+ */
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -8,6 +11,10 @@
 #include "probe/probe.h"
 #include "procs.skel.h"
 
+/*
+ * The processes to make room for, unless --max-jobs says; one at two stations counts twice. Those
+ * that find no slot are lost events, and more room takes kernel memory.
+ */
 #define DEFAULT_PROCESSES 16384
 
 /* Each cgroup has the row of its place in the list. COMMAND's row comes after them. */

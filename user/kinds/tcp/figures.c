@@ -4,7 +4,11 @@
 #include "bpf/tcp/maps.h"
 #include "kinds/tcp/kind.h"
 
-/* Below this share of the requests, a misfit hardly moves the figures. */
+/*
+ * Traffic that does not fit the request-response model is worth a remark from this share of the
+ * requests. Lower, strays that hardly move the figures draw remarks; higher, skewed figures go
+ * without one. tests/live/test_tcp.py checks only traffic of which nothing fits.
+ */
 #define MISFIT_SHARE 0.05
 
 static double read_users(const struct figures *figures, size_t total)

@@ -1,4 +1,7 @@
-/* The descriptor of servers' ports. */
+/*
+ * The descriptor of servers' ports: how --jobs takes them, and the names that recordings give their
+ * totals.
+ */
 #include "kinds/tcp/kind.h"
 
 #include "analysis/system.h"

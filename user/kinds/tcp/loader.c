@@ -1,4 +1,7 @@
-/* The loader of the tcp probe. */
+/*
+ * Loads bpf/tcp/tcp.bpf.c for the ports that were named, and joins each port's two rows, of
+ * connections and of requests, into one station.
+ */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -10,9 +13,17 @@
 #include "probe/probe.h"
 #include "tcp.skel.h"
 
+/*
+ * The connections to make room for, unless --max-jobs says. Those that find no slot are lost
+ * events, and more room takes kernel memory.
+ */
 #define DEFAULT_CONNECTIONS 65536
 #define PORT_MAX 65535
-/* A sweep reads the whole table, and finds only what no later event on a connection healed. */
+/*
+ * The least time between sweeps. A sweep reads every slot ever used, and finds only what no later
+ * event on a connection healed. A shorter period costs CPU time, and a longer one leaves phantoms
+ * in more intervals.
+ */
 #define SWEEP_PERIOD_NS (NS_PER_SECOND / 4)
 
 struct tcp {
