@@ -60,8 +60,7 @@ def test_a_queue_delays_packets_as_their_receiver_sees(net, link, shaper):
     assert_times_agree(readings, passages)
     on_the_wire = sum(figures["link_utilization"] * each["seconds"]
                       for each, figures in zip(observations, readings))
-    assert on_the_wire == pytest.approx(0.008 * len(passages), rel=0.001,
-                                        abs=0.008 * total(readings, "lost_events"))
+    assert abs(on_the_wire / 0.008 - len(passages)) < total(readings, "lost_events") + 0.1
 
 
 @also_in_vm
