@@ -46,7 +46,7 @@ const char *opstat_note(const struct opstat *opstat, size_t index);
  *   "station"                                 adds one, such as "disk:sda"; none means all
  *   "jobs"                                    adds the system view
  *   "from", "to", "every", "columns"          for a file
- *   "max-stations", "max-jobs"                for the kernel
+ *   "interval", "max-stations", "max-jobs"    for the kernel
  */
 int opstat_set(struct opstat *opstat, const char *name, const char *value);
 
@@ -61,13 +61,19 @@ int opstat_open_live(struct opstat *opstat);
 int opstat_open_file(struct opstat *opstat, const char *path);
 
 /*
- * Makes the next observation the result. Live, that is the time since the last call, and it does
- * not wait; lost events are healed here, so call it every few seconds. Returns 1, or 0 at the end
- * of a file.
+ * Makes the next observation the result. Returns 1, or 0 at the end of a file.
+ *
+ * Live, it is the time since the last call. With the option "interval", this waits for the
+ * interval's end and heals lost events each second meanwhile, as the program does; a signal handler
+ * ends the interval early. Without it, this does not wait and heals once, so call it every second
+ * or so. The library starts no thread.
  */
 int opstat_next(struct opstat *opstat);
 
-/* Makes all the observations so far, merged, the result. */
+/*
+ * Makes all the observations so far, merged, the result. Once over 1,000 live stations have
+ * vanished they are left out, with a note.
+ */
 int opstat_whole_run(struct opstat *opstat);
 
 /* What the caller keeps of a job between its arrival and its completion. It needs no freeing. */

@@ -1,7 +1,6 @@
 /* Prints each station's throughput and response time: live, or from the file that is named. */
 #include <opstat.h>
 #include <stdio.h>
-#include <unistd.h>
 
 static void print_station(struct opstat *opstat, int index)
 {
@@ -27,9 +26,9 @@ int main(int count, char **words)
 
     if (!opstat)
         return 1;
-    result = count > 1 ? opstat_open_file(opstat, words[1]) : opstat_open_live(opstat);
-    if (result == 0 && count == 1)
-        sleep(1);
+    result = opstat_set(opstat, "interval", "1s");
+    if (result == 0)
+        result = count > 1 ? opstat_open_file(opstat, words[1]) : opstat_open_live(opstat);
     if (result == 0)
         result = opstat_next(opstat);
     for (int i = 0; result > 0 && i < opstat_length(opstat, "stations"); i++)

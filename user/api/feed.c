@@ -101,7 +101,7 @@ int opstat_complete(struct opstat *opstat, struct opstat_job *job, int64_t now_n
 int opstat_cut(struct opstat *opstat, int64_t now_ns)
 {
     struct feed *feed = &opstat->feed;
-    struct observation *observation = &opstat->observation;
+    struct observation *observation = &opstat->session.observation;
 
     if (!feed->count)
         return fail(&opstat->error, -ENODATA, "no job has been reported with opstat_arrive()");

@@ -16,20 +16,21 @@ const char *opstat_version(void)
 
 struct opstat *opstat_new(void)
 {
-    return calloc(1, sizeof(struct opstat));
+    struct opstat *opstat = calloc(1, sizeof(*opstat));
+
+    if (opstat)
+        opstat->session.has_summary = true;
+    return opstat;
 }
 
 void opstat_free(struct opstat *opstat)
 {
     if (!opstat)
         return;
-    live_close(opstat->live);
-    source_close(opstat->source);
+    session_close(&opstat->session);
     for (size_t i = 0; i < opstat->feed.count; i++)
         tracker_free(&opstat->feed.queues[i]);
     free(opstat->feed.queues);
-    analyst_free(opstat->analyst);
-    observation_free(&opstat->observation);
     selection_free(&opstat->selection);
     json_decref(opstat->result);
     free(opstat->result_text);
@@ -46,14 +47,15 @@ const char *opstat_error(const struct opstat *opstat)
 
 const char *opstat_note(const struct opstat *opstat, size_t index)
 {
-    const struct notes *notes = opstat->source ? source_notes(opstat->source) : &opstat->notes;
+    const struct session *session = &opstat->session;
+    const struct notes *notes = session->source ? source_notes(session->source) : &session->notes;
 
     return index < notes->count ? notes->text[index] : NULL;
 }
 
 int handle_require_unopened(struct opstat *opstat)
 {
-    if (opstat->live || opstat->source || opstat->feed.count)
+    if (opstat->session.live || opstat->session.source || opstat->feed.count)
         return fail(&opstat->error, -EBUSY, "this handle has its source already: make another");
     return 0;
 }
@@ -71,7 +73,7 @@ static int set_jobs(struct opstat *opstat, const char *value)
     int result = jobs_spec_parse(&jobs, value, &opstat->error);
 
     if (!result)
-        opstat->jobs = jobs;
+        opstat->session.jobs = jobs;
     return result;
 }
 
@@ -87,6 +89,32 @@ static int set_every(struct opstat *opstat, const char *value)
     return result;
 }
 
+/* A signal that the program handles ends the wait, so that the program can act on it. */
+static int sleep_until(void *context, int64_t deadline_ns, struct error *error)
+{
+    struct timespec left = time_until(deadline_ns);
+
+    (void)context;
+    if (nanosleep(&left, NULL) == 0)
+        return 1;
+    return errno == EINTR ? 0 : fail_errno(error, "cannot wait for the interval's end");
+}
+
+static int set_interval(struct opstat *opstat, const char *value)
+{
+    int64_t ns;
+    int result = parse_duration(value, &ns, &opstat->error);
+
+    if (result)
+        return result;
+    if (ns < SHORTEST_INTERVAL_NS || ns > LONGEST_INTERVAL_NS)
+        return fail(&opstat->error, -EINVAL, "the interval must be from 10ms to a year, not %s",
+                    value);
+    opstat->session.interval_ns = ns;
+    opstat->session.waiter.wait_until = sleep_until;
+    return 0;
+}
+
 int opstat_set(struct opstat *opstat, const char *name, const char *value)
 {
     struct error *error = &opstat->error;
@@ -99,6 +127,8 @@ int opstat_set(struct opstat *opstat, const char *name, const char *value)
         return set_jobs(opstat, value);
     if (strcmp(name, "every") == 0)
         return set_every(opstat, value);
+    if (strcmp(name, "interval") == 0)
+        return set_interval(opstat, value);
     if (strcmp(name, "from") == 0)
         return keep_text(&opstat->from, value, error);
     if (strcmp(name, "to") == 0)
@@ -120,11 +150,9 @@ int opstat_open_live(struct opstat *opstat)
     if (result)
         return result;
     opstat->live_options.selection = &opstat->selection;
-    opstat->live_options.jobs = &opstat->jobs;
     opstat->live_options.ancestor = getpid();
-    notes_clear(&opstat->notes);
     log = libbpf_set_print(NULL);
-    result = live_open(&opstat->live, &opstat->live_options, &opstat->notes, &opstat->error);
+    result = session_open_live(&opstat->session, opstat->live_options, &opstat->error);
     libbpf_set_print(log);
     return result;
 }
@@ -134,16 +162,14 @@ int opstat_open_file(struct opstat *opstat, const char *path)
     struct source_options *options = &opstat->source_options;
     int result = handle_require_unopened(opstat);
 
-    if (result || (result = selection_add_jobs(&opstat->selection, &opstat->jobs, &opstat->error)))
+    if (result ||
+        (result = selection_add_jobs(&opstat->selection, &opstat->session.jobs, &opstat->error)))
         return result;
     options->selection = &opstat->selection;
     options->from = opstat->from;
     options->to = opstat->to;
     options->columns = opstat->columns;
-    result = source_open(&opstat->source, path, options, &opstat->error);
-    if (!result && !opstat->jobs.type && !opstat->selection.count)
-        opstat->jobs = source_provenance(opstat->source)->jobs;
-    return result;
+    return session_open_file(&opstat->session, path, options, &opstat->error);
 }
 
 int handle_set_result(struct opstat *opstat, json_t *result)
@@ -158,26 +184,22 @@ int handle_set_result(struct opstat *opstat, json_t *result)
 int handle_analyse(struct opstat *opstat)
 {
     struct analysis analysis;
+    int result = session_analyse(&opstat->session, &analysis, &opstat->error);
 
-    if (!opstat->analyst)
-        opstat->analyst = analyst_new(&opstat->jobs);
-    if (!opstat->analyst || analyst_add(opstat->analyst, &opstat->observation, &analysis))
-        return fail_no_memory(&opstat->error);
-    return handle_set_result(opstat, analysis_to_json(&analysis, true));
+    return result ? result : handle_set_result(opstat, analysis_to_json(&analysis, true));
 }
 
 int opstat_next(struct opstat *opstat)
 {
+    struct session *session = &opstat->session;
     int result;
 
-    if (opstat->live)
-        result = live_drain(opstat->live, &opstat->observation, &opstat->error);
-    else if (opstat->source)
-        result = source_next(opstat->source, &opstat->observation, &opstat->error);
-    else
-        result =
-            fail(&opstat->error, -EINVAL, "call opstat_open_live() or opstat_open_file() first");
-    if (result < 0 || (result == 0 && opstat->source))
+    if (!session->live && !session->source)
+        return fail(&opstat->error, -EINVAL, "call opstat_open_live() or opstat_open_file() first");
+    /* A signal ends only the interval: whether the run goes on is the program's to say. */
+    session->was_stopped = false;
+    result = session_observe(session, &opstat->error);
+    if (result <= 0)
         return result;
     result = handle_analyse(opstat);
     return result ? result : 1;
@@ -186,12 +208,9 @@ int opstat_next(struct opstat *opstat)
 int opstat_whole_run(struct opstat *opstat)
 {
     struct analysis analysis;
+    int result = session_whole_run(&opstat->session, &analysis, &opstat->error);
 
-    if (!opstat->analyst)
-        return fail(&opstat->error, -ENODATA, "nothing has been observed yet");
-    if (analyst_whole_run(opstat->analyst, &analysis))
-        return fail_no_memory(&opstat->error);
-    return handle_set_result(opstat, analysis_to_json(&analysis, true));
+    return result ? result : handle_set_result(opstat, analysis_to_json(&analysis, true));
 }
 
 int opstat_solve(struct opstat *opstat, const char *json, const char *method)

@@ -1,9 +1,7 @@
-/* The options and the step that every live subcommand shares: opening the probes. */
-#include <bpf/libbpf.h>
-#include <stdlib.h>
-#include <unistd.h>
+/* Takes the options of the probes from the command line to the session. */
+#include "cli/attach.h"
 
-#include "cli/measure.h"
+#include <bpf/libbpf.h>
 
 #define LIVE_OPTION(member) offsetof(struct attach_settings, live.member)
 
@@ -30,22 +28,23 @@ void show_libbpf_messages(void)
     libbpf_set_print(print_libbpf);
 }
 
-int attach(struct live **live, const struct attach_settings *settings,
-           const struct selection *selection, const struct jobs_spec *jobs, struct error *error)
+void tell_session_notes(struct session *session)
 {
-    const char *drop_one_in = getenv("OPSTAT_DROP_ONE_IN");
-    struct live_options options = settings->live;
-    struct notes notes;
-    int result = drop_one_in ? parse_count(drop_one_in, &options.drop_one_in, error) : 0;
+    tell_notes(&session->notes);
+    notes_clear(&session->notes);
+}
 
-    notes_clear(&notes);
+int attach(struct session *session, const struct attach_settings *settings,
+           const struct selection *selection, struct error *error)
+{
+    struct live_options options = settings->live;
+    int result;
+
     options.selection = selection;
-    options.jobs = jobs;
     if (settings->verbose)
         show_libbpf_messages();
+    result = session_open_live(session, options, error);
     if (!result)
-        result = live_open(live, &options, &notes, error);
-    if (!result)
-        tell_notes(&notes);
+        tell_session_notes(session);
     return result;
 }

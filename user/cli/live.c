@@ -2,7 +2,7 @@
 #include <unistd.h>
 
 #include "cli/measure.h"
-#include "cli/output.h"
+#include "cli/presenter.h"
 
 struct live_settings {
     struct presenter_settings presenter;
@@ -25,17 +25,15 @@ static int open_display(struct sink *sink, const struct live *live, struct error
                           live_provenance(live), error);
 }
 
-static int show(struct sink *sink, const struct observation *observation, struct error *error)
+static int show(struct sink *sink, struct session *session, struct error *error)
 {
-    struct presenter *presenter = ((struct display *)sink)->presenter;
-
-    return sink->takes_only_one ? presenter_show_whole(presenter, observation, error)
-                                : presenter_show(presenter, observation, error);
+    return presenter_show(((struct display *)sink)->presenter, session, sink->takes_only_one,
+                          error);
 }
 
-static int finish(struct sink *sink, bool cut_short, struct error *error)
+static int finish(struct sink *sink, struct session *session, struct error *error)
 {
-    return presenter_finish(((struct display *)sink)->presenter, cut_short, error);
+    return presenter_finish(((struct display *)sink)->presenter, session, error);
 }
 
 static int run_live(void *context, const struct arguments *arguments, struct error *error)

@@ -1,30 +1,24 @@
+/* Reads [STATION...] [INTERVAL [COUNT]], starts COMMAND, and runs the session until either ends. */
 #include "cli/measure.h"
 
 #include <ctype.h>
 #include <unistd.h>
 
-#include "base/clock.h"
 #include "cli/child.h"
-
-#define SHORTEST_INTERVAL_NS (NS_PER_SECOND / 100)
-#define LONGEST_INTERVAL_NS (366LL * 24 * 3600 * NS_PER_SECOND)
-/* Lost events are healed at a drain, so a long interval is made of several. */
-#define LONGEST_DRAIN_NS NS_PER_SECOND
+#include "session/signals.h"
 
 struct plan {
     struct selection selection;
-    int64_t interval_ns; /* 0: one observation that spans COMMAND. */
-    uint64_t count;      /* 0: no end. */
+    int64_t interval_ns;
+    uint64_t count; /* 0: no end. */
 };
 
 struct run {
     struct plan plan;
     struct sink *sink;
-    struct live *live;
+    struct session session;
     struct child child;
-    sigset_t signals; /* Blocked, and taken only between drains. */
-    struct observation piece, interval;
-    bool is_cut_short;
+    sigset_t signals;
 };
 
 static int parse_interval(struct plan *plan, const char *word, struct error *error)
@@ -60,8 +54,8 @@ static int make_plan(struct plan *plan, const struct arguments *arguments, bool 
 
     for (size_t i = 0; !result && i < arguments->word_count; i++)
         result = parse_word(plan, arguments->words[i], error);
-    if (!plan->interval_ns && (wants_intervals || !arguments->command))
-        plan->interval_ns = NS_PER_SECOND;
+    if (!plan->interval_ns)
+        plan->interval_ns = wants_intervals || !arguments->command ? NS_PER_SECOND : ENDLESS_NS;
     return result;
 }
 
@@ -78,95 +72,56 @@ static bool handle_signal(struct run *run, const siginfo_t *signal)
     return false;
 }
 
-/* False if the run ended first. Looks for signals even when the time has passed. */
-static bool wait_until(struct run *run, int64_t deadline_ns)
+static int wait_until(void *context, int64_t deadline_ns, struct error *error)
 {
-    do {
-        int64_t left = deadline_ns - monotonic_ns();
-        struct timespec wait = {0};
-        siginfo_t signal;
+    struct run *run = context;
+    siginfo_t signal;
 
-        if (left > 0)
-            wait = (struct timespec){left / NS_PER_SECOND, left % NS_PER_SECOND};
-        if (sigtimedwait(&run->signals, &signal, &wait) > 0 && handle_signal(run, &signal))
-            return false;
-    } while (monotonic_ns() < deadline_ns);
-    return true;
-}
-
-static int observe_until(struct run *run, int64_t end_ns, bool ends_run, struct error *error)
-{
-    bool is_first = true;
-    int result;
-
-    do {
-        int64_t from_ns = live_interval_start(run->live);
-        bool is_last = end_ns - from_ns < LONGEST_DRAIN_NS * 3 / 2;
-
-        run->is_cut_short = !wait_until(run, is_last ? end_ns : from_ns + LONGEST_DRAIN_NS);
-        if (run->is_cut_short || (is_last && ends_run))
-            live_expect_end(run->live);
-        result = live_drain(run->live, is_first ? &run->interval : &run->piece, error);
-        if (!result && !is_first && observation_merge(&run->interval, &run->piece))
-            result = fail_no_memory(error);
-        is_first = false;
-    } while (!result && !run->is_cut_short && live_interval_start(run->live) < end_ns);
-    return result;
-}
-
-/* Ends lie on a grid, so they do not drift. After a delay, no sliver of an interval follows. */
-static int64_t next_end(const struct run *run, int64_t origin_ns)
-{
-    int64_t interval = run->plan.interval_ns;
-    int64_t elapsed = live_interval_start(run->live) - origin_ns;
-
-    return interval ? origin_ns + ((elapsed + interval / 2) / interval + 1) * interval : INT64_MAX;
+    (void)error;
+    while (signals_wait(&run->signals, deadline_ns, &signal))
+        if (handle_signal(run, &signal))
+            return 0;
+    return 1;
 }
 
 static int observe(struct run *run, struct error *error)
 {
-    int64_t origin_ns = live_interval_start(run->live);
-    uint64_t taken = 0;
     int result;
 
-    do {
-        result = observe_until(run, next_end(run, origin_ns), taken + 1 == run->plan.count, error);
-        if (!result)
-            result = run->sink->take(run->sink, &run->interval, error);
-    } while (!result && !run->is_cut_short && ++taken != run->plan.count);
-    return result ? result : run->sink->finish(run->sink, run->is_cut_short, error);
-}
-
-static int block_signals(struct run *run, sigset_t *before, struct error *error)
-{
-    static const int taken[] = {SIGINT, SIGTERM, SIGHUP, SIGCHLD};
-
-    sigemptyset(&run->signals);
-    for (size_t i = 0; i < ARRAY_LENGTH(taken); i++) {
-        struct sigaction action;
-
-        /* Under nohup, a hang-up must go on meaning nothing. */
-        if (taken[i] != SIGHUP || sigaction(SIGHUP, NULL, &action) || action.sa_handler != SIG_IGN)
-            sigaddset(&run->signals, taken[i]);
+    while ((result = session_observe(&run->session, error)) > 0) {
+        result = run->sink->take(run->sink, &run->session, error);
+        if (result)
+            return result;
+        tell_session_notes(&run->session);
     }
-    if (signal(SIGCHLD, SIG_DFL) == SIG_ERR || sigprocmask(SIG_BLOCK, &run->signals, before))
-        return fail_errno(error, "cannot set up signals");
-    return 0;
+    return result ? result : run->sink->finish(run->sink, &run->session, error);
 }
 
-static int start(struct run *run, const struct measure_settings *settings,
-                 const struct jobs_spec *jobs, char **command, struct error *error)
+/* If SIGCHLD were left ignored, the kernel would discard COMMAND's exit status. */
+static int take_signals(struct run *run, sigset_t *before, struct error *error)
+{
+    stop_signals(&run->signals);
+    sigaddset(&run->signals, SIGCHLD);
+    if (signal(SIGCHLD, SIG_DFL) == SIG_ERR)
+        return fail_errno(error, "cannot set up signals");
+    return signals_block(&run->signals, before, error);
+}
+
+static int start(struct run *run, const struct measure_settings *settings, char **command,
+                 struct error *error)
 {
     struct attach_settings attaching = settings->attach;
     sigset_t mask;
-    int result = block_signals(run, &mask, error);
+    int result = take_signals(run, &mask, error);
 
+    run->session.interval_ns = run->plan.interval_ns;
+    run->session.count = run->plan.count;
     attaching.live.ancestor = command ? getpid() : 0;
     if (!result)
-        result = attach(&run->live, &attaching, &run->plan.selection, jobs, error);
-    run->sink->takes_only_one = !run->plan.interval_ns || run->plan.count == 1;
+        result = attach(&run->session, &attaching, &run->plan.selection, error);
+    run->sink->takes_only_one = run->plan.interval_ns == ENDLESS_NS || run->plan.count == 1;
     if (!result)
-        result = run->sink->open(run->sink, run->live, error);
+        result = run->sink->open(run->sink, run->session.live, error);
     if (!result && command)
         result = child_fork(&run->child, command, &settings->child, &mask, error);
     return result ? result : drop_privileges(error);
@@ -175,22 +130,23 @@ static int start(struct run *run, const struct measure_settings *settings,
 int measure(const struct measure_settings *settings, const struct jobs_spec *jobs,
             const struct arguments *arguments, struct sink *sink, struct error *error)
 {
-    struct run run = {.sink = sink};
+    struct run run = {
+        .sink = sink,
+        .session = {.jobs = *jobs, .has_summary = true, .waiter = {wait_until, &run}},
+    };
     int result = make_plan(&run.plan, arguments, sink->wants_intervals, error);
 
     if (!result)
-        result = start(&run, settings, jobs, arguments->command, error);
+        result = start(&run, settings, arguments->command, error);
     if (!result && run.child.pid && !child_release(&run.child, error))
         tell_user("%s", error->message);
     else if (!result)
         result = observe(&run, error);
-    live_close(run.live);
+    session_close(&run.session);
     /* COUNT or a failure ends the measuring, never the user's work. */
     while (run.child.was_released && !child_has_ended(&run.child))
-        wait_until(&run, INT64_MAX);
+        wait_until(&run, ENDLESS_NS, error);
     child_finish(&run.child);
-    observation_free(&run.piece);
-    observation_free(&run.interval);
     selection_free(&run.plan.selection);
     return result ? result : run.child.status;
 }

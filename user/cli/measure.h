@@ -1,25 +1,8 @@
-/* The live run that `opstat` and `opstat record` share: attach, start COMMAND, drain on time. */
+/* The live run that `opstat` and `opstat record` share: a session beside COMMAND. */
 #pragma once
 
-#include "cli/command.h"
+#include "cli/attach.h"
 #include "cli/privileges.h"
-#include "probe/live.h"
-
-struct attach_settings {
-    struct live_options live;
-    bool verbose;
-};
-
-/* --max-stations, --max-jobs, --per-cpu, --verbose */
-extern const struct option_spec attach_options[];
-void show_libbpf_messages(void);
-
-/*
- * Opens the probes for `selection`, plus the station that `jobs` names unless that is NULL, and
- * tells the user its remarks. The caller drops its privileges next.
- */
-int attach(struct live **live, const struct attach_settings *settings,
-           const struct selection *selection, const struct jobs_spec *jobs, struct error *error);
 
 struct measure_settings {
     struct attach_settings attach;
@@ -30,9 +13,9 @@ struct measure_settings {
 struct sink {
     /* Once the probes are attached, and before privileges are dropped: open files here. */
     int (*open)(struct sink *sink, const struct live *live, struct error *error);
-    int (*take)(struct sink *sink, const struct observation *observation, struct error *error);
-    /* `cut_short`: a signal or the end of COMMAND stopped the run, rather than COUNT. */
-    int (*finish)(struct sink *sink, bool cut_short, struct error *error);
+    /* The session holds the interval that has just ended. */
+    int (*take)(struct sink *sink, struct session *session, struct error *error);
+    int (*finish)(struct sink *sink, struct session *session, struct error *error);
     /* With COMMAND and no INTERVAL, take each second rather than one observation of it all. */
     bool wants_intervals;
     bool takes_only_one; /* Set by measure(), before open(). */

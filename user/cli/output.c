@@ -1,3 +1,4 @@
+/* Opens and closes the output, so that no failed write goes unreported and no input is lost. */
 #include "cli/output.h"
 
 #include <stdlib.h>

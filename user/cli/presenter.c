@@ -1,19 +1,16 @@
-/* Takes observations from any source through the analysis to the chosen view. */
+/* Owns the output and the view, and decides whether a run ends with a summary. */
+#include "cli/presenter.h"
+
 #include <stdlib.h>
 
-#include "cli/output.h"
 #include "view/text/table.h"
-
-/* Containers come and go with their interfaces, so an endless run cannot remember them all. */
-#define VANISHED_MAX 1000
 
 struct presenter {
     enum format format;
     struct view_options options;
-    struct analyst *analyst;
     struct view *view;
     size_t shown;
-    bool jobs_are_counted, is_live;
+    bool showed_whole_run;
 };
 
 int set_jobs(void *field, const char *text, struct error *error)
@@ -39,7 +36,6 @@ int presenter_open(struct presenter **opened, const struct presenter_settings *s
         [FORMAT_CSV] = csv_view_new,
         [FORMAT_HTML] = html_view_new,
     };
-    const struct jobs_spec *jobs = settings->jobs.type ? &settings->jobs : &provenance->jobs;
     struct presenter *presenter;
     FILE *out;
     int result = output_open(&out, &settings->output, settings->input, error);
@@ -54,12 +50,9 @@ int presenter_open(struct presenter **opened, const struct presenter_settings *s
     *presenter = (struct presenter){
         .format = settings->output.format,
         .options = {out, settings->explain, output_has_colour(out), selection, provenance},
-        .analyst = analyst_new(jobs),
-        .is_live = !settings->input,
-        .jobs_are_counted = jobs->type == JOBS_COUNTED,
     };
     presenter->view = new_view[presenter->format](&presenter->options);
-    if (!presenter->analyst || !presenter->view) {
+    if (!presenter->view) {
         presenter_close(presenter);
         return fail_no_memory(error);
     }
@@ -67,56 +60,45 @@ int presenter_open(struct presenter **opened, const struct presenter_settings *s
     return 0;
 }
 
-int presenter_show(struct presenter *presenter, const struct observation *observation,
+int presenter_show(struct presenter *presenter, struct session *session, bool is_whole_run,
                    struct error *error)
 {
     struct analysis analysis;
+    int result = session_analyse(session, &analysis, error);
 
+    if (!result && is_whole_run)
+        result = session_whole_run(session, &analysis, error);
+    if (result)
+        return result;
     presenter->shown++;
-    if (analyst_add(presenter->analyst, observation, &analysis) ||
-        presenter->view->show(presenter->view, &analysis))
-        return fail_no_memory(error);
-    if (presenter->is_live && analyst_absent(presenter->analyst, observation) > VANISHED_MAX) {
-        tell_user("over %d stations have vanished: the summary leaves them out", VANISHED_MAX);
-        analyst_forget_absent(presenter->analyst, observation);
-    }
-    return output_flush(presenter->options.out, error);
-}
-
-int presenter_show_whole(struct presenter *presenter, const struct observation *observation,
-                         struct error *error)
-{
-    struct analysis analysis;
-
-    presenter->shown++;
-    presenter->jobs_are_counted = false;
-    if (analyst_add(presenter->analyst, observation, &analysis) ||
-        analyst_whole_run(presenter->analyst, &analysis) ||
-        presenter->view->show(presenter->view, &analysis))
+    presenter->showed_whole_run = is_whole_run;
+    if (presenter->view->show(presenter->view, &analysis))
         return fail_no_memory(error);
     return output_flush(presenter->options.out, error);
 }
 
-/* A count of jobs describes the whole run, so only its summary can have the system view. */
-static void summarise(struct presenter *presenter, const struct analysis *run, bool is_wanted)
+/* A count of jobs describes the whole run, so only a summary can have its system view. */
+static bool needs_summary(const struct presenter *presenter, const struct session *session)
 {
-    if (presenter->format != FORMAT_TABLE || !presenter->shown)
-        return;
-    if (presenter->jobs_are_counted || (is_wanted && presenter->shown > 1)) {
-        fputc('\n', presenter->options.out);
-        table_write(&presenter->options, run, "Whole run: ");
-    }
+    return presenter->format == FORMAT_TABLE && !presenter->showed_whole_run &&
+           (session->jobs.type == JOBS_COUNTED || (session->was_stopped && presenter->shown > 1));
 }
 
-int presenter_finish(struct presenter *presenter, bool summary, struct error *error)
+int presenter_finish(struct presenter *presenter, struct session *session, struct error *error)
 {
     struct view *view = presenter->view;
     FILE *out = presenter->options.out;
     struct analysis run;
+    int result = session_whole_run(session, &run, error);
 
-    if (analyst_whole_run(presenter->analyst, &run) || (view->finish && view->finish(view, &run)))
+    if (result)
+        return result;
+    if (view->finish && view->finish(view, &run))
         return fail_no_memory(error);
-    summarise(presenter, &run, summary);
+    if (needs_summary(presenter, session)) {
+        fputc('\n', out);
+        table_write(&presenter->options, &run, "Whole run: ");
+    }
     presenter->options.out = NULL;
     return output_close(out, error);
 }
@@ -131,6 +113,5 @@ void presenter_close(struct presenter *presenter)
         presenter->view->close(presenter->view);
     if (presenter->options.out)
         output_close(presenter->options.out, &unheard);
-    analyst_free(presenter->analyst);
     free(presenter);
 }

@@ -3,7 +3,7 @@
 #include <unistd.h>
 
 #include "cli/measure.h"
-#include "cli/output.h"
+#include "cli/presenter.h"
 #include "recording/recorder.h"
 
 struct record_settings {
@@ -34,8 +34,9 @@ static int open_store(struct sink *sink, const struct live *live, struct error *
     return 0;
 }
 
-static int take(struct sink *sink, const struct observation *observation, struct error *error)
+static int take(struct sink *sink, struct session *session, struct error *error)
 {
+    const struct observation *observation = &session->observation;
     struct store *store = (struct store *)sink;
     int result = recorder_add(store->recorder, observation, error);
 
@@ -46,11 +47,11 @@ static int take(struct sink *sink, const struct observation *observation, struct
     return 0;
 }
 
-static int finish(struct sink *sink, bool cut_short, struct error *error)
+static int finish(struct sink *sink, struct session *session, struct error *error)
 {
     struct store *store = (struct store *)sink;
 
-    (void)cut_short;
+    (void)session;
     (void)error;
     recorder_close(store->recorder);
     store->recorder = NULL;

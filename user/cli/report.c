@@ -1,6 +1,6 @@
 /* `opstat report FILE`: the views of a live run, from a file. */
 #include "analysis/timeline.h"
-#include "cli/output.h"
+#include "cli/presenter.h"
 #include "cli/reading.h"
 
 struct report_settings {
@@ -12,56 +12,50 @@ struct report {
     struct report_settings *settings;
     struct selection selection;
     struct progress progress;
-    struct source *source;
+    struct session session;
     struct presenter *presenter;
-    struct observation observation;
 };
 
 /* Only once there is something to show, so that a bad input leaves --output untouched. */
-static int open_presenter(struct report *report, struct provenance *provenance, struct error *error)
+static int open_presenter(struct report *report, struct error *error)
 {
-    *provenance = *source_provenance(report->source);
-    /* A system view of a few stations would pass for that of the system. */
-    if (report->selection.count)
-        provenance->jobs = (struct jobs_spec){0};
     return presenter_open(&report->presenter, &report->settings->presenter,
                           report->selection.count ? &report->selection
-                                                  : source_measured(report->source),
-                          provenance, error);
+                                                  : source_measured(report->session.source),
+                          source_provenance(report->session.source), error);
 }
 
-static int show_all(struct report *report, struct provenance *provenance, struct error *error)
+static int show_all(struct report *report, struct error *error)
 {
     const struct source_options *options = &report->settings->source;
-    int (*show)(struct presenter *, const struct observation *, struct error *) =
-        options->every_ns || options->pieces ? presenter_show : presenter_show_whole;
+    bool is_whole_run = !options->every_ns && !options->pieces;
     int result;
 
-    while ((result = source_next(report->source, &report->observation, error)) > 0) {
+    while ((result = session_observe(&report->session, error)) > 0) {
         progress_hide(&report->progress);
-        if (!report->presenter && (result = open_presenter(report, provenance, error)))
+        if (!report->presenter && (result = open_presenter(report, error)))
             break;
-        if ((result = show(report->presenter, &report->observation, error)))
+        if ((result = presenter_show(report->presenter, &report->session, is_whole_run, error)))
             break;
     }
     progress_hide(&report->progress);
     if (!result && report->presenter)
-        result = presenter_finish(report->presenter, false, error);
-    tell_notes(source_notes(report->source));
+        result = presenter_finish(report->presenter, &report->session, error);
+    tell_notes(source_notes(report->session.source));
     return result;
 }
 
 static int run_report(void *context, const struct arguments *arguments, struct error *error)
 {
-    struct report report = {.settings = context};
+    struct report report = {.settings = context, .session.has_summary = true};
     struct source_options *options = &report.settings->source;
-    struct provenance provenance;
     int result;
 
     if (!arguments->word_count)
         return fail(error, -EINVAL,
                     "report needs a recording, a block trace or a job CSV; - is standard input");
     report.settings->presenter.input = arguments->words[0];
+    report.session.jobs = report.settings->presenter.jobs;
     options->selection = &report.selection;
     options->progress = progress_show;
     options->progress_context = &report.progress;
@@ -71,13 +65,12 @@ static int run_report(void *context, const struct arguments *arguments, struct e
     if (!result)
         result = selection_add_jobs(&report.selection, &report.settings->presenter.jobs, error);
     if (!result)
-        result = source_open(&report.source, arguments->words[0], options, error);
+        result = session_open_file(&report.session, arguments->words[0], options, error);
     if (!result)
-        result = show_all(&report, &provenance, error);
+        result = show_all(&report, error);
     progress_hide(&report.progress);
     presenter_close(report.presenter);
-    source_close(report.source);
-    observation_free(&report.observation);
+    session_close(&report.session);
     selection_free(&report.selection);
     return result;
 }

@@ -2,12 +2,12 @@
 #include <sys/stat.h>
 
 #include "base/clock.h"
-#include "cli/measure.h"
-#include "import/source.h"
+#include "cli/attach.h"
+#include "cli/privileges.h"
+#include "session/signals.h"
 #include "view/top/browser.h"
 #include "view/top/terminal.h"
 
-#define SHORTEST_INTERVAL_NS (NS_PER_SECOND / 100)
 /* Without --interval, a longer file is cut into about this many steps. */
 #define FILE_STEPS 600
 
@@ -20,71 +20,66 @@ struct top_settings {
 struct top {
     const struct top_settings *settings;
     struct selection selection;
-    struct live *live; /* NULL for a file. */
-    struct analyst *analyst;
-    struct observation interval;
+    struct session session;
     struct browser browser;
 };
 
 static int add_interval(struct top *top, struct error *error)
 {
     struct analysis analysis;
+    int result = session_analyse(&top->session, &analysis, error);
 
-    if (analyst_add(top->analyst, &top->interval, &analysis) ||
-        browser_add(&top->browser, &analysis))
-        return fail_no_memory(error);
-    analyst_forget_absent(top->analyst, &top->interval);
-    return 0;
+    return !result && browser_add(&top->browser, &analysis) ? fail_no_memory(error) : result;
 }
 
-static int64_t next_drain_ns(const struct top *top)
+/* The session's waiter: the time between drains goes to drawing and to the keys. */
+static int interact_until(void *context, int64_t deadline_ns, struct error *error)
 {
-    int64_t interval = top->settings->interval_ns ? top->settings->interval_ns : NS_PER_SECOND;
-    int64_t deadline;
+    struct top *top = context;
 
-    if (!top->live || __builtin_add_overflow(live_interval_start(top->live), interval, &deadline))
-        return INT64_MAX;
-    return deadline;
-}
-
-static int interact(struct top *top, struct error *error)
-{
-    int result = 0;
-
-    while (!result) {
+    do {
         int key;
 
         if (browser_arrange(&top->browser))
             return fail_no_memory(error);
         browser_draw(&top->browser);
-        key = terminal_read_key(next_drain_ns(top));
+        key = terminal_read_key(deadline_ns);
         if (key == KEY_STOP || (key != KEY_TIMEOUT && !browser_press(&top->browser, key)))
+            return 0;
+    } while (monotonic_ns() < deadline_ns);
+    return 1;
+}
+
+static int follow_session(struct top *top, struct error *error)
+{
+    int result;
+
+    while ((result = session_observe(&top->session, error)) > 0)
+        if ((result = add_interval(top, error)))
             break;
-        if (monotonic_ns() < next_drain_ns(top))
-            continue;
-        result = live_drain(top->live, &top->interval, error);
-        if (!result)
-            result = add_interval(top, error);
-    }
     return result;
 }
 
 static int show_screen(struct top *top, struct error *error)
 {
-    int result = terminal_open(error);
+    sigset_t signals;
+    int result;
 
+    stop_signals(&signals);
+    result = terminal_open(&signals, error);
     if (result)
         return result;
-    result = interact(top, error);
+    result =
+        top->session.live ? follow_session(top, error) : interact_until(top, ENDLESS_NS, error);
     terminal_close();
     return result;
 }
 
-static int read_intervals(struct top *top, struct source *source, struct error *error)
+static int read_intervals(struct top *top, struct error *error)
 {
     int result;
 
-    while ((result = source_next(source, &top->interval, error)) > 0) {
+    while ((result = session_observe(&top->session, error)) > 0) {
         if (history_is_full(&top->browser.history))
             return fail(error, -E2BIG,
                         "top holds at most %d steps and %d stations times steps: name stations, "
@@ -93,7 +88,7 @@ static int read_intervals(struct top *top, struct source *source, struct error *
         if ((result = add_interval(top, error)))
             return result;
     }
-    tell_notes(source_notes(source));
+    tell_notes(source_notes(top->session.source));
     if (!result && !top->browser.history.frame_count)
         return fail(error, -EINVAL, "%s holds nothing to show", top->browser.origin);
     return result;
@@ -106,14 +101,13 @@ static int browse_file(struct top *top, const char *path, struct error *error)
                                            .to = top->settings->to,
                                            .every_ns = top->settings->interval_ns,
                                            .pieces = FILE_STEPS};
-    struct source *source;
-    int result = source_open(&source, path, &options, error);
+    int result = session_open_file(&top->session, path, &options, error);
 
-    if (result)
-        return result;
     top->browser.origin = path;
-    result = read_intervals(top, source, error);
-    source_close(source);
+    if (!result)
+        result = read_intervals(top, error);
+    /* Now, since a recorder cannot empty its log while a reader holds the file. */
+    session_close(&top->session);
     return result ? result : show_screen(top, error);
 }
 
@@ -126,15 +120,17 @@ static int browse_live(struct top *top, struct error *error)
         return fail(error, -EINVAL, "--from and --to need a FILE, as the first word after top");
     if (settings->interval_ns && settings->interval_ns < SHORTEST_INTERVAL_NS)
         return fail(error, -EINVAL, "the shortest interval is 10ms");
-    result = attach(&top->live, &settings->attach, &top->selection, NULL, error);
+    top->session.interval_ns = settings->interval_ns ? settings->interval_ns : NS_PER_SECOND;
+    top->session.waiter = (struct waiter){interact_until, top};
+    result = attach(&top->session, &settings->attach, &top->selection, error);
     if (result)
         return result;
-    top->browser.origin = live_provenance(top->live)->host;
+    top->browser.origin = live_provenance(top->session.live)->host;
     top->browser.is_live = true;
     result = drop_privileges(error);
     if (!result)
         result = show_screen(top, error);
-    live_close(top->live);
+    session_close(&top->session);
     return result;
 }
 
@@ -148,9 +144,9 @@ static bool is_file(const char *word)
 
 static int run_top(void *settings, const struct arguments *arguments, struct error *error)
 {
-    struct top top = {.settings = settings, .analyst = analyst_new(NULL)};
+    struct top top = {.settings = settings};
     bool has_file = arguments->word_count && is_file(arguments->words[0]);
-    int result = top.analyst ? terminal_check(error) : fail_no_memory(error);
+    int result = terminal_check(error);
 
     for (size_t i = has_file; !result && i < arguments->word_count; i++)
         result = selection_add(&top.selection, arguments->words[i], error);
@@ -158,8 +154,6 @@ static int run_top(void *settings, const struct arguments *arguments, struct err
         result =
             has_file ? browse_file(&top, arguments->words[0], error) : browse_live(&top, error);
     browser_free(&top.browser);
-    observation_free(&top.interval);
-    analyst_free(top.analyst);
     selection_free(&top.selection);
     return result;
 }

@@ -1,3 +1,4 @@
+/* Opens a probe for each kind that was asked for, and drains them all into one observation. */
 #include "probe/live.h"
 
 #include <stdlib.h>
@@ -12,7 +13,11 @@
 #include "probe/requirements.h"
 #include "probe/resolve.h"
 
-/* The two clocks are read one after the other, so only a larger change is a step of the date. */
+/*
+ * Dates are the monotonic clock plus an offset, so that intervals join exactly. The offset follows
+ * the date only past this much. Less would put gaps between intervals whenever the two clocks are
+ * read far apart, and more would leave dates wrong after a small step.
+ */
 #define CLOCK_STEP_NS (NS_PER_SECOND / 10)
 #define STATIONS_MAX OBSERVATION_STATIONS_MAX
 #define JOBS_MAX (1 << 23)
@@ -136,7 +141,7 @@ static int start_first_interval(struct live *live, struct error *error)
     int result;
 
     live->start_ns = monotonic_ns();
-    result = live_drain(live, &discarded, error);
+    result = live_drain(live, &discarded, false, error);
     observation_free(&discarded);
     return result;
 }
@@ -257,14 +262,28 @@ static void follow_date(struct live *live)
         live->wall_offset = offset;
 }
 
-int live_drain(struct live *live, struct observation *observation, struct error *error)
+static int prepare_all(struct live *live, bool is_last, struct error *error)
 {
-    struct window window = {.start_ns = live->start_ns + live->kernel_offset};
     int result = 0;
 
-    for (size_t i = 0; !result && i < KINDS_MAX; i++)
-        if (live->probes[i].probe && live->probes[i].kind->probe->prepare)
-            result = live->probes[i].kind->probe->prepare(live->probes[i].probe, error);
+    for (size_t i = 0; !result && i < KINDS_MAX; i++) {
+        const struct running_probe *running = &live->probes[i];
+
+        if (!running->probe || !running->kind->probe->prepare)
+            continue;
+        running->probe->is_last_drain = is_last;
+        result = running->kind->probe->prepare(running->probe, error);
+    }
+    return result;
+}
+
+/* All rows are cut before any is read, so that every station's interval is the same. */
+int live_drain(struct live *live, struct observation *observation, bool is_last,
+               struct error *error)
+{
+    struct window window = {.start_ns = live->start_ns + live->kernel_offset};
+    int result = prepare_all(live, is_last, error);
+
     if (result)
         return result;
     observation_clear(observation);
@@ -278,13 +297,6 @@ int live_drain(struct live *live, struct observation *observation, struct error 
         if (live->probes[i].probe)
             result = collect_probe(live, &live->probes[i], window, observation, error);
     return result;
-}
-
-void live_expect_end(struct live *live)
-{
-    for (size_t i = 0; i < KINDS_MAX; i++)
-        if (live->probes[i].probe)
-            live->probes[i].probe->is_last_drain = true;
 }
 
 int64_t live_interval_start(const struct live *live)

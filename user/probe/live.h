@@ -9,7 +9,7 @@
 
 /* Zeroed memory gives the defaults. */
 struct live_options {
-    const struct selection *selection; /* Empty or NULL: disk, cpu and net. */
+    const struct selection *selection; /* Empty or NULL: the default kinds. */
     const struct jobs_spec *jobs;      /* Optional. Its station is measured too. */
     pid_t ancestor;        /* A bare `procs` follows the processes that this one starts later. */
     uint64_t max_stations; /* Per kind. */
@@ -26,10 +26,12 @@ struct live;
  */
 int live_open(struct live **opened, const struct live_options *options, struct notes *notes,
               struct error *error);
-/* Ends the current interval now, replaces `observation` with it, and starts the next. */
-int live_drain(struct live *live, struct observation *observation, struct error *error);
-/* The next drain is the last, so it looks for lost events however lately that was done. */
-void live_expect_end(struct live *live);
+/*
+ * Ends the current interval now, replaces `observation` with it, and starts the next. Probes may
+ * put off their search for lost events until a later drain, unless this one `is_last`.
+ */
+int live_drain(struct live *live, struct observation *observation, bool is_last,
+               struct error *error);
 /* When the current interval started, by monotonic_ns(). */
 int64_t live_interval_start(const struct live *live);
 /* The selection with every path and bare word resolved. */

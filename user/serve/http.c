@@ -1,3 +1,4 @@
+/* Routes and connections, on libmicrohttpd. */
 #include "serve/http.h"
 
 #include <dlfcn.h>
@@ -18,9 +19,11 @@
         each(add_response_header) each(queue_response) each(destroy_response)                      \
             each(get_connection_info)
 
+/* Far above any number of scrapers, and below the usual limit of 1,024 descriptors. */
 #define CLIENTS_MAX 512
 /* Room for those that were told to go and have not been closed yet. */
 #define CLIENTS_LEAVING_MAX 8
+/* Longer than the usual periods of scraping, so that a scraper keeps its connection. */
 #define IDLE_SECONDS_MAX 120
 
 #define PLAIN_TEXT "text/plain; charset=utf-8"

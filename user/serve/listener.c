@@ -1,3 +1,4 @@
+/* Parses --listen and binds to it, before the privilege to take a low port is given up. */
 #include "serve/listener.h"
 
 #include <stdbool.h>

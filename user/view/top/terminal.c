@@ -1,3 +1,4 @@
+/* All of top's dealings with signals, the locale and the keyboard. */
 #include "view/top/terminal.h"
 
 #include <langinfo.h>
@@ -16,9 +17,11 @@
 #include "base/units.h"
 
 #define WARNING_PAIR 1
+/* Longer makes the Escape key lag; shorter splits an arrow key's bytes on a slow link. */
 #define ESCAPE_DELAY_MS 50
 
-static const int stop_signals[] = {SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGUSR1, SIGUSR2, SIGALRM};
+/* These would end the process with the terminal still taken, so they stop the run too. */
+static const int other_stops[] = {SIGQUIT, SIGUSR1, SIGUSR2, SIGALRM};
 static const int crash_signals[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT};
 
 /* A process has one terminal, as it has one set of signal handlers. */
@@ -60,29 +63,29 @@ static void restore_and_crash(int number)
 }
 
 /* Signals stay blocked except while waiting for a key, so that none is missed just before. */
-static void catch_signals(void)
+static void catch_signals(const sigset_t *stops)
 {
     const struct sigaction stop = {.sa_handler = note_stop};
     const struct sigaction crash = {.sa_handler = restore_and_crash, .sa_flags = SA_RESETHAND};
-    sigset_t blocked;
+    sigset_t blocked = *stops;
 
-    sigemptyset(&blocked);
+    for (size_t i = 0; i < ARRAY_LENGTH(other_stops); i++)
+        sigaddset(&blocked, other_stops[i]);
+    for (int number = 1; number < NSIG; number++)
+        if (sigismember(&blocked, number) == 1)
+            sigaction(number, &stop, NULL);
     sigaddset(&blocked, SIGWINCH);
-    for (size_t i = 0; i < ARRAY_LENGTH(stop_signals); i++) {
-        sigaction(stop_signals[i], &stop, NULL);
-        sigaddset(&blocked, stop_signals[i]);
-    }
     for (size_t i = 0; i < ARRAY_LENGTH(crash_signals); i++)
         sigaction(crash_signals[i], &crash, NULL);
     sigprocmask(SIG_BLOCK, &blocked, &usual_mask);
 }
 
-int terminal_open(struct error *error)
+int terminal_open(const sigset_t *stops, struct error *error)
 {
     const char *no_colour = getenv("NO_COLOR");
 
     is_utf8 = setlocale(LC_CTYPE, "") && strcmp(nl_langinfo(CODESET), "UTF-8") == 0;
-    catch_signals();
+    catch_signals(stops);
     screen = newterm(NULL, stdout, stdin);
     if (!screen)
         return fail(error, -EIO, "cannot take over the terminal");

@@ -2,13 +2,17 @@
 #pragma once
 
 #include <curses.h>
+#include <signal.h>
 
 #include "base/error.h"
 
 /* Refuses anything that is not a terminal able to move its cursor. Changes nothing. */
 int terminal_check(struct error *error);
-/* From here until terminal_close(), a signal that would end the process restores it first. */
-int terminal_open(struct error *error);
+/*
+ * From here until terminal_close(), a signal that would end the process restores the terminal
+ * first. Those in `stops` read as KEY_STOP.
+ */
+int terminal_open(const sigset_t *stops, struct error *error);
 void terminal_close(void);
 
 #define KEY_TIMEOUT (-2)

@@ -1,0 +1,33 @@
+/* Shows a session's observations, from any source, in the format that the user chose. */
+#pragma once
+
+#include "cli/output.h"
+#include "session/session.h"
+
+struct presenter_settings {
+    struct output_settings output;
+    bool explain;
+    struct jobs_spec jobs;
+    const char *input; /* Optional: the file being read, which --output must not overwrite. */
+};
+
+/* --explain and --jobs. List output_options beside it, for the `output` member. */
+extern const struct option_spec presenter_options[];
+/* Setter for a struct jobs_spec. */
+int set_jobs(void *field, const char *text, struct error *error);
+
+struct presenter;
+
+/* The arguments outlive it. */
+int presenter_open(struct presenter **opened, const struct presenter_settings *settings,
+                   const struct selection *selection, const struct provenance *provenance,
+                   struct error *error);
+/*
+ * Analyses and shows the session's observation. One that `is_whole_run` can have the system view of
+ * --jobs COUNT.
+ */
+int presenter_show(struct presenter *presenter, struct session *session, bool is_whole_run,
+                   struct error *error);
+/* Completes the output. A run of several intervals that was stopped is also shown as a whole. */
+int presenter_finish(struct presenter *presenter, struct session *session, struct error *error);
+void presenter_close(struct presenter *presenter);
