@@ -7,7 +7,8 @@
 
 #include "laws/laws.h"
 #include "opstat.h"
-#include "recording/counts.h"
+#include "recording/format1.h"
+#include "recording/layout.h"
 #include "view/view.h"
 
 #define STEPS_MAX 8
@@ -41,11 +42,19 @@ static void as_counts(const uint8_t *data, size_t size)
     struct station *station =
         observation_station(&observation, kinds[size % kind_index(NULL)], "a");
     struct analyst *analyst = analyst_new(NULL);
+    struct layout *layout = calloc(1, sizeof(*layout));
+    struct stored_totals stored;
     struct analysis analysis;
 
-    if (counts_decode(&(struct bit_reader){.bytes = data, .size = size}, station) == 0 &&
-        analyst_add(analyst, &observation, &analysis) == 0)
-        json_decref(analysis_to_json(&analysis, true));
+    if (!layout || !layout_decode(layout, format1_layout))
+        abort();
+    if (counts_decode(&(struct bit_reader){.bytes = data, .size = size}, station, &stored) == 0) {
+        layout_apply(layout, &stored, station, &(struct skipped){0});
+        if (analyst_add(analyst, &observation, &analysis) == 0)
+            json_decref(analysis_to_json(&analysis, true));
+    }
+    layout_free(layout);
+    free(layout);
     analyst_free(analyst);
     observation_free(&observation);
 }

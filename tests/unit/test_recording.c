@@ -50,6 +50,13 @@ static void numbers_of_every_size_survive(void **state)
     free(writer.bytes);
 }
 
+static void draw_totals(struct station *station, const struct stored_name *totals, uint64_t *seed)
+{
+    for (; totals && totals->name; totals++)
+        if (!draw_below(seed, 4))
+            station->totals[totals->number] += draw_number(seed) >> 40;
+}
+
 /* Stations come and go, change their facts, and sometimes outgrow their table of levels. */
 static void make_interval(struct observation *observation, int index)
 {
@@ -67,7 +74,10 @@ static void make_interval(struct observation *observation, int index)
         if (draw_below(&seed, 5)) {
             station = observation_station(observation, kinds[kind], "o'; DROP \"é");
             assert_int_equal(station_merge(station, &seen), 0);
-            station->totals[draw_below(&seed, TOTAL_COUNT)] += draw_number(&seed) >> 40;
+            draw_totals(station, common_totals, &seed);
+            draw_totals(station, station->kind->totals, &seed);
+            for (const struct stored_name *flag = station->kind->flags; flag && flag->name; flag++)
+                station->flags |= draw_below(&seed, 2) * flag->number;
             station->facts.depth = draw_below(&seed, 3);
             if (!draw_below(&seed, 4))
                 station_fold_levels(station, 2);
@@ -130,7 +140,8 @@ static void any_range_and_step_gives_the_figures_of_the_run(void **state)
     (void)state;
     close(mkstemp(path));
     assert_int_equal(recorder_open(&recorder, path, &(struct recorder_options){.append = true},
-                                   &(struct provenance){.cpus = 1}, &(struct selection){0}, &error),
+                                   &(struct provenance){.cpus = 1}, &(struct selection){0}, NULL,
+                                   &error),
                      0);
     for (int i = 0; i < INTERVALS; i++) {
         make_interval(&interval, i);

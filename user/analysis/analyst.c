@@ -1,3 +1,7 @@
+/*
+ * Keeps the run as one merged observation. Capacity is inferred from that, since one interval
+ * seldom shows it, and every other figure comes from the interval alone.
+ */
 #include "analysis/analyst.h"
 
 #include <stdlib.h>

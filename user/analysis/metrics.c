@@ -1,3 +1,4 @@
+/* The metrics that every kind has. Their names are public, and the order is that of the JSON. */
 #include "analysis/metrics.h"
 
 #include <stdio.h>
@@ -10,12 +11,15 @@ static double read_figure(const struct figures *figures, size_t offset)
 
 double read_total(const struct figures *figures, size_t total)
 {
-    return (double)figures->station->totals[total];
+    const struct station *station = figures->station;
+
+    return station->unrecorded >> total & 1 ? undefined(REASON_NOT_RECORDED)
+                                            : (double)station->totals[total];
 }
 
 double read_total_seconds(const struct figures *figures, size_t total)
 {
-    return seconds_of(figures->station->totals[total]);
+    return read_total(figures, total) / NS_PER_SECOND;
 }
 
 double read_total_rate(const struct figures *figures, size_t total)

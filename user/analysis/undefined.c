@@ -1,3 +1,5 @@
+/* The reason lies in the low bits of a quiet NaN. Where two NaNs meet, either reason may survive.
+ */
 #include "analysis/undefined.h"
 
 #include <stdint.h>
@@ -25,6 +27,7 @@ static const char *const texts[REASON_COUNT] = {
     [REASON_NO_THINK_TIME] = "no think period ended",
     [REASON_NO_MAJOR_FAULTS] = "there was no major fault",
     [REASON_NOT_OBSERVABLE] = "this source cannot show it",
+    [REASON_NOT_RECORDED] = "the opstat that made the recording did not count it",
 };
 
 double undefined(enum reason reason)

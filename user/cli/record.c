@@ -23,9 +23,11 @@ struct store {
 static int open_store(struct sink *sink, const struct live *live, struct error *error)
 {
     struct store *store = (struct store *)sink;
+    struct notes notes = {0};
     int result = recorder_open(&store->recorder, store->path, &store->settings->recorder,
-                               live_provenance(live), live_selection(live), error);
+                               live_provenance(live), live_selection(live), &notes, error);
 
+    tell_notes(&notes);
     if (result)
         return result;
     keep_access_beside(store->path);

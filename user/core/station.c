@@ -1,3 +1,7 @@
+/*
+ * Adding to a station's counts. Once anything lies in `beyond`, the table of levels stops growing:
+ * a level that has been counted together with others can never be told apart again.
+ */
 #include "core/station.h"
 
 #include <stdio.h>
@@ -28,6 +32,7 @@ void station_clear(struct station *station)
     station->bucket_first = station->bucket_end = 0;
     station->flags = station->level_count = 0;
     station->n_start = station->n_end = station->n_max = 0;
+    station->unrecorded = 0;
     station->beyond = (struct level){0};
     station->beyond_job_ns = 0;
     station->beyond_arrival_levels = station->beyond_completion_levels = 0;
@@ -192,6 +197,7 @@ static int add_counts(struct station *into, const struct station *from)
     }
     for (size_t total = 0; total < TOTAL_COUNT; total++)
         into->totals[total] += from->totals[total];
+    into->unrecorded |= from->unrecorded;
     if (from->n_max > into->n_max)
         into->n_max = from->n_max;
     /* An interface has no queue only if it had none throughout. */

@@ -1,4 +1,10 @@
-/* What was observed of one station during one stretch of time: raw sums, nothing derived. */
+/*
+ * What was observed of one station during one stretch of time: raw sums, nothing derived.
+ *
+ * Two things hold for every station, and whatever changes one keeps them: the times of all levels
+ * and of `beyond` sum to the time observed, and arrivals less completions equal n_end - n_start.
+ * That is why neighbouring observations merge by addition, and why the laws hold exactly.
+ */
 #pragma once
 
 #include <stdbool.h>
@@ -21,12 +27,13 @@ enum station_flag {
 /* Sources outside the kernel count queue lengths one by one below this. */
 #define STATION_LEVELS_MAX 65536
 
+/* What happened while n jobs were present, for one n. */
 struct level {
-    uint64_t arrivals;    /* A(n): they found n present. */
-    uint64_t completions; /* C(n): they left with n present, themselves included. */
-    uint64_t time_ns;     /* T(n) */
-    uint64_t timed;       /* Jobs that left in this observation, timed, and had arrived at n. */
-    uint128_t residence_ns;
+    uint64_t arrivals;      /* A(n): they found n present. */
+    uint64_t completions;   /* C(n): they left with n present, themselves included. */
+    uint64_t time_ns;       /* T(n): the time with n present. */
+    uint64_t timed;         /* Jobs that left in this observation, timed, and had arrived at n. */
+    uint128_t residence_ns; /* Their stays, summed. */
 };
 
 /* Settings rather than measurements. Zero or empty where unknown; a merge keeps the latest. */
@@ -45,11 +52,11 @@ struct station_facts {
 struct station {
     const struct kind *kind;
     char name[STATION_NAME_SIZE]; /* Printable UTF-8: see station_name(). */
-    uint32_t flags;
+    uint32_t flags;               /* From enum station_flag, and its kind's own. */
     struct station_facts facts;
 
-    uint64_t n_start, n_end, n_max;
-    struct level *levels; /* For n from 0 to level_count - 1. */
+    uint64_t n_start, n_end, n_max; /* The jobs present at each end, and the most at once. */
+    struct level *levels;           /* For n from 0 to level_count - 1. */
     uint32_t level_count, level_room;
     /*
      * Queues of level_count and longer together, with their sums of n, which keep W, the means, e_S
@@ -62,6 +69,8 @@ struct station {
     uint128_t beyond_completion_levels; /* sum of n C(n) */
 
     uint128_t totals[TOTAL_COUNT];
+    uint64_t unrecorded; /* A bit for each total that was not counted throughout, as by an older
+                            opstat. */
     /* Residences of the timed jobs: NULL or HISTOGRAM_BUCKETS long, and 0 outside the range. */
     uint64_t *histogram;
     uint32_t bucket_first, bucket_end;

@@ -1,3 +1,5 @@
+/* Tells a file's format by its first bytes, and hands it to the recording's reader or an importer.
+ */
 #include "import/source.h"
 
 #include <limits.h>
@@ -11,6 +13,7 @@
 #include "recording/database.h"
 #include "recording/recording.h"
 
+/* How much text is searched for a block event, which may come after a long preamble. */
 #define SNIFF_SIZE (64 << 10)
 
 struct source {

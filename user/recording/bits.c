@@ -1,3 +1,4 @@
+/* The writer keeps all bytes past its last bit zero, so that it can add bits with an or. */
 #include "recording/bits.h"
 
 #include <endian.h>

@@ -1,3 +1,4 @@
+/* Each put_ function has a get_ twin that takes the same numbers in the same columns. */
 #include "recording/counts.h"
 
 /* Far more jobs than any machine holds, and few enough that sums of n cannot overflow. */
@@ -110,17 +111,17 @@ static int get_histogram(struct bit_reader *reader, struct station *station, uin
     return 0;
 }
 
-int counts_decode(struct bit_reader *reader, struct station *station)
+int counts_decode(struct bit_reader *reader, struct station *station, struct stored_totals *stored)
 {
     bit_column of_head = 0, of_totals = 0;
-    uint32_t level_count, total_count, bucket_first, bucket_end;
+    uint32_t level_count, bucket_first, bucket_end;
 
-    station->flags = get_at_most(reader, &of_head, UINT32_MAX);
+    stored->flags = get_at_most(reader, &of_head, UINT64_MAX);
     station->n_start = get_at_most(reader, &of_head, PRESENT_MAX);
     station->n_end = get_at_most(reader, &of_head, PRESENT_MAX);
     station->n_max = get_at_most(reader, &of_head, PRESENT_MAX);
     level_count = get_at_most(reader, &of_head, STATION_LEVELS_MAX);
-    total_count = get_at_most(reader, &of_head, TOTAL_COUNT);
+    stored->count = get_at_most(reader, &of_head, STORED_TOTALS_MAX);
     bucket_first = get_at_most(reader, &of_head, HISTOGRAM_BUCKETS);
     bucket_end = get_at_most(reader, &of_head, HISTOGRAM_BUCKETS);
     if (reader->is_damaged)
@@ -128,8 +129,8 @@ int counts_decode(struct bit_reader *reader, struct station *station)
     if (level_count && !station_level(station, level_count - 1))
         return -ENOMEM;
     get_levels(reader, station);
-    for (uint32_t total = 0; total < total_count; total++)
-        station->totals[total] = bits_get(reader, &of_totals);
+    for (uint32_t total = 0; total < stored->count; total++)
+        stored->totals[total] = bits_get(reader, &of_totals);
     if (get_histogram(reader, station, bucket_first, bucket_end))
         return -ENOMEM;
     return reader->is_damaged ? -EBADMSG : 0;

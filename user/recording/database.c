@@ -1,9 +1,13 @@
+/* Opens SQLite files with care, as they may come from anywhere, and words their failures. */
 #include "recording/database.h"
 
 #include <endian.h>
 #include <string.h>
 #include <zlib.h>
 
+#include "recording/schema.h"
+
+/* How long to wait for another process's lock, which a recorder holds for milliseconds. */
 #define BUSY_PATIENCE_MS 5000
 
 /* As a URI, so that a file called ":memory:" or "file:x" is just that file. */
@@ -76,20 +80,21 @@ int database_failure(sqlite3 *db, const char *verb, const char *name, struct err
     return fail(error, -EIO, "cannot %s %s: %s", verb, name, sqlite3_errmsg(db));
 }
 
-int database_check_version(sqlite3 *db, const char *name, struct error *error)
+int database_check_version(sqlite3 *db, const char *name, int64_t *version, struct error *error)
 {
-    int64_t application = 0, version = 0;
+    int64_t application = 0;
 
+    *version = 0;
     if (database_number(db, "PRAGMA application_id", &application) ||
-        database_number(db, "PRAGMA user_version", &version))
+        database_number(db, "PRAGMA user_version", version))
         return database_failure(db, "read", name, error);
-    if (application != RECORDING_APPLICATION_ID || version < 1)
+    if (application != RECORDING_APPLICATION_ID || *version < 1)
         return fail(error, -EINVAL, "%s is an SQLite file, but not a recording of opstat's", name);
-    if (version > RECORDING_VERSION)
+    if (*version > RECORDING_VERSION)
         return fail(error, -EINVAL,
                     "%s is a recording of format version %lld, and this opstat knows up to "
                     "version %d: use a newer opstat",
-                    name, (long long)version, RECORDING_VERSION);
+                    name, (long long)*version, RECORDING_VERSION);
     return 0;
 }
 

@@ -7,14 +7,7 @@
 
 #include "base/error.h"
 
-#define RECORDING_APPLICATION_ID 0x6f707374 /* "opst" */
-#define RECORDING_VERSION 1
 #define SQLITE_MAGIC "SQLite format 3"
-
-/* A station's name and facts, in the order in which both sides bind and read them. */
-#define STATION_COLUMNS                                                                            \
-    "kind, name, alias, discipline, model, members, depth, device_depth, queues, "                 \
-    "link_bits_per_second"
 
 /* `parameters` are a URI's: "mode=ro". Returns SQLite's code. Close `db` whatever it is. */
 int database_open(sqlite3 **db, const char *path, const char *parameters, int flags);
@@ -23,7 +16,7 @@ int database_number(sqlite3 *db, const char *sql, int64_t *number);
 /* Never NULL. */
 const char *database_text(sqlite3_stmt *statement, int column);
 /* Fails unless it is a recording of a version that this program knows. */
-int database_check_version(sqlite3 *db, const char *name, struct error *error);
+int database_check_version(sqlite3 *db, const char *name, int64_t *version, struct error *error);
 /* Words SQLite's last failure: "cannot VERB NAME: ...". */
 int database_failure(sqlite3 *db, const char *verb, const char *name, struct error *error);
 

@@ -1,3 +1,7 @@
+/*
+ * Writes format 2. While it runs the file has a write-ahead log, so that no reader holds it up and
+ * a transaction that is cut short leaves the file itself untouched.
+ */
 #include "recording/recorder.h"
 
 #include <fcntl.h>
@@ -7,36 +11,26 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "recording/counts.h"
 #include "recording/database.h"
+#include "recording/facts.h"
+#include "recording/format1.h"
+#include "recording/layout.h"
+#include "recording/schema.h"
 
-/* A station's seen_ns is at most this far behind its last interval. */
+/*
+ * A station's seen_ns is at most this far behind its last interval, and --keep spares its row for
+ * that much longer. Less would rewrite the rows of all stations more often.
+ */
 #define SEEN_LAG_NS (60 * NS_PER_SECOND)
-/* The log is copied into the file after this much observed time: each interval, by default. */
+/*
+ * The log is copied into the file, with a sync, after this much observed time: each interval, by
+ * default. More would leave more in the log for a copy of the file to miss, and less would make
+ * short intervals sync the disk many times a second.
+ */
 #define CHECKPOINT_NS (NS_PER_SECOND * 9 / 10)
 
-#define QUOTED(number) #number
-#define NUMBER_TEXT(number) QUOTED(number)
-
-static const char schema[] =
-    "BEGIN;"
-    "CREATE TABLE runs (id INTEGER PRIMARY KEY, opstat TEXT NOT NULL, host TEXT NOT NULL,"
-    " kernel TEXT NOT NULL, cpus INTEGER NOT NULL, jobs TEXT NOT NULL, measured TEXT NOT NULL);"
-    "CREATE TABLE stations (id INTEGER PRIMARY KEY, kind TEXT NOT NULL, name TEXT NOT NULL,"
-    " alias TEXT NOT NULL, discipline TEXT NOT NULL, model TEXT NOT NULL, members TEXT NOT NULL,"
-    " depth INTEGER NOT NULL, device_depth INTEGER NOT NULL, queues INTEGER NOT NULL,"
-    " link_bits_per_second INTEGER NOT NULL, seen_ns INTEGER NOT NULL,"
-    " UNIQUE (" STATION_COLUMNS "));"
-    "CREATE TABLE intervals (id INTEGER PRIMARY KEY, run INTEGER NOT NULL,"
-    " start_ns INTEGER NOT NULL, duration_ns INTEGER NOT NULL, lost_events INTEGER NOT NULL,"
-    " checksum INTEGER NOT NULL, counts BLOB NOT NULL);"
-    "CREATE INDEX intervals_by_start ON intervals (start_ns);"
-    "PRAGMA application_id = " NUMBER_TEXT(
-        RECORDING_APPLICATION_ID) ";"
-                                  "PRAGMA user_version = " NUMBER_TEXT(RECORDING_VERSION) ";"
-                                                                                          "COMMIT";
-
 enum statement {
+    ADD_LAYOUT,
     ADD_RUN,
     ADD_STATION,
     ADD_INTERVAL,
@@ -46,8 +40,10 @@ enum statement {
 };
 
 static const char *const statement_texts[STATEMENT_COUNT] = {
-    [ADD_RUN] = "INSERT INTO runs VALUES (NULL, '" OPSTAT_VERSION "', ?, ?, ?, ?, ?)",
-    [ADD_STATION] = "INSERT INTO stations VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+    [ADD_LAYOUT] = "INSERT OR IGNORE INTO layouts VALUES (NULL, ?)",
+    [ADD_RUN] = "INSERT INTO runs VALUES (NULL, '" OPSTAT_VERSION "', ?, ?, ?, ?, ?,"
+                " (SELECT id FROM layouts WHERE layout = ?))",
+    [ADD_STATION] = "INSERT INTO stations VALUES (NULL, ?, ?, ?, ?)"
                     " ON CONFLICT DO UPDATE SET seen_ns = max(seen_ns, excluded.seen_ns)"
                     " RETURNING id",
     [ADD_INTERVAL] = "INSERT INTO intervals VALUES (NULL, ?, ?, ?, ?, ?, ?)",
@@ -68,6 +64,7 @@ struct recorder {
     struct recorder_options options;
     int lock;
     sqlite3 *db;
+    bool has_log;
     sqlite3_stmt *statements[STATEMENT_COUNT];
     int64_t run;
     uint64_t since_checkpoint_ns;
@@ -131,10 +128,8 @@ static int claim_file(struct recorder *recorder, bool *is_new, struct error *err
 static int check_same_host(struct recorder *recorder, const char *host, struct error *error)
 {
     sqlite3_stmt *last;
-    int result = database_check_version(recorder->db, recorder->path, error);
+    int result = 0;
 
-    if (result)
-        return result;
     if (sqlite3_prepare_v2(recorder->db, "SELECT host FROM runs ORDER BY id DESC", -1, &last, NULL))
         return write_failure(recorder, error);
     if (sqlite3_step(last) == SQLITE_ROW && strcmp(database_text(last, 0), host) != 0)
@@ -144,23 +139,57 @@ static int check_same_host(struct recorder *recorder, const char *host, struct e
     return result;
 }
 
-static int open_database(struct recorder *recorder, const char *host, struct error *error)
+static int create_tables(const struct recorder *recorder)
+{
+    char *sql = sqlite3_mprintf("BEGIN;" CREATE_LAYOUTS CREATE_RUNS CREATE_STATIONS CREATE_INTERVALS
+                                "PRAGMA application_id = %d; PRAGMA user_version = %d; COMMIT",
+                                RECORDING_APPLICATION_ID, RECORDING_VERSION);
+    int code = sql ? execute(recorder, sql) : SQLITE_NOMEM;
+
+    sqlite3_free(sql);
+    return code;
+}
+
+/*
+ * Only with the log in place. Without it SQLite would write into the file itself, and after a kill
+ * only a reader that may write could undo that. tests/unit/test_migration.c interrupts every write.
+ */
+static int migrate(struct recorder *recorder, struct notes *notes, struct error *error)
+{
+    int result;
+
+    if (format1_migrate(recorder->db) == SQLITE_OK) {
+        notes_add(notes, "%s now has format version %d, which opstat 1.0 cannot read",
+                  recorder->path, RECORDING_VERSION);
+        return 0;
+    }
+    result = database_failure(recorder->db, "upgrade", recorder->path, error);
+    execute(recorder, "ROLLBACK");
+    return fail(error, result, "%s. It is as it was", error->message);
+}
+
+/* Whatever refuses the file does so before anything is written to it. */
+static int open_database(struct recorder *recorder, const char *host, struct notes *notes,
+                         struct error *error)
 {
     bool is_new = false;
+    int64_t version;
     int result = claim_file(recorder, &is_new, error);
 
     if (result)
         return result;
     if (database_open(&recorder->db, recorder->path, "", SQLITE_OPEN_READWRITE) ||
-        (is_new && execute(recorder, schema)))
+        (is_new && create_tables(recorder)))
         return write_failure(recorder, error);
-    result = check_same_host(recorder, host, error);
-    if (result)
+    result = database_check_version(recorder->db, recorder->path, &version, error);
+    if (result || (result = check_same_host(recorder, host, error)))
         return result;
-    /* With a write-ahead log, no reader ever holds the recorder up. */
+    recorder->has_log = true;
     if (execute(recorder, "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
                           "PRAGMA cache_size = 64; PRAGMA journal_size_limit = 1048576"))
         return write_failure(recorder, error);
+    if (version == 1 && (result = migrate(recorder, notes, error)))
+        return result;
     for (size_t i = 0; i < STATEMENT_COUNT; i++)
         if (sqlite3_prepare_v2(recorder->db, statement_texts[i], -1, &recorder->statements[i],
                                NULL))
@@ -182,21 +211,26 @@ static char *selection_text(const struct selection *selection)
 static int add_run(struct recorder *recorder, const struct provenance *provenance,
                    const struct selection *measured, struct error *error)
 {
+    sqlite3_stmt *add_layout = recorder->statements[ADD_LAYOUT];
     sqlite3_stmt *statement = recorder->statements[ADD_RUN];
-    char *selectors = selection_text(measured);
+    char *selectors = selection_text(measured), *layout = layout_encode();
     const char *const machine[] = {provenance->host, provenance->kernel};
-    const char *const asked[] = {provenance->jobs.text, selectors ? selectors : ""};
-    int failed = bind_all(statement, 1, machine, 2, &(int64_t){provenance->cpus}, 1) ||
-                 bind_all(statement, 4, asked, 2, NULL, 0) || run(statement, NULL);
+    const char *const asked[] = {provenance->jobs.text, selectors ? selectors : "", layout};
+    int result = layout ? 0 : fail_no_memory(error);
 
+    if (!result && (bind_all(add_layout, 1, &asked[2], 1, NULL, 0) || run(add_layout, NULL) ||
+                    bind_all(statement, 1, machine, 2, &(int64_t){provenance->cpus}, 1) ||
+                    bind_all(statement, 4, asked, 3, NULL, 0) || run(statement, NULL)))
+        result = write_failure(recorder, error);
     sqlite3_free(selectors);
+    free(layout);
     recorder->run = sqlite3_last_insert_rowid(recorder->db);
-    return failed ? write_failure(recorder, error) : 0;
+    return result;
 }
 
 int recorder_open(struct recorder **opened, const char *path,
                   const struct recorder_options *options, const struct provenance *provenance,
-                  const struct selection *measured, struct error *error)
+                  const struct selection *measured, struct notes *notes, struct error *error)
 {
     struct recorder *recorder = malloc(sizeof(*recorder));
     int result;
@@ -204,7 +238,7 @@ int recorder_open(struct recorder **opened, const char *path,
     if (!recorder)
         return fail_no_memory(error);
     *recorder = (struct recorder){.path = path, .options = *options, .lock = -1};
-    result = open_database(recorder, provenance->host, error);
+    result = open_database(recorder, provenance->host, notes, error);
     if (!result)
         result = add_run(recorder, provenance, measured, error);
     if (result)
@@ -226,16 +260,18 @@ static int list_station(struct recorder *recorder, struct listed_station *listed
                         const struct station *station, int64_t now_ns)
 {
     sqlite3_stmt *statement = recorder->statements[ADD_STATION];
-    const struct station_facts *facts = &station->facts;
-    const char *const texts[] = {station->kind->name, station->name, facts->alias,
-                                 facts->discipline,   facts->model,  facts->members};
-    const int64_t numbers[] = {facts->depth, facts->device_depth, facts->queues,
-                               facts->link_bits_per_second, now_ns};
+    char *facts = facts_encode(&station->facts);
+    const char *const texts[] = {station->kind->name, station->name, facts};
+    int failed = !facts;
 
-    *listed = (struct listed_station){.seen_ns = now_ns, .kind = station->kind, .facts = *facts};
+    *listed =
+        (struct listed_station){.seen_ns = now_ns, .kind = station->kind, .facts = station->facts};
     memcpy(listed->name, station->name, sizeof(listed->name));
-    return bind_all(statement, 1, texts, ARRAY_LENGTH(texts), numbers, ARRAY_LENGTH(numbers)) ||
-           run(statement, &listed->id);
+    recorder->counts.lacks_memory |= failed;
+    failed = failed || bind_all(statement, 1, texts, ARRAY_LENGTH(texts), &now_ns, 1) ||
+             run(statement, &listed->id);
+    free(facts);
+    return failed;
 }
 
 static int encode(struct recorder *recorder, const struct observation *observation)
@@ -336,7 +372,7 @@ void recorder_close(struct recorder *recorder)
     for (size_t i = 0; i < STATEMENT_COUNT; i++)
         sqlite3_finalize(recorder->statements[i]);
     /* Leaves one plain file. With a reader at work this fails, and the log harmlessly stays. */
-    if (recorder->statements[ADD_RUN] && sqlite3_busy_timeout(recorder->db, 0) == SQLITE_OK)
+    if (recorder->has_log && sqlite3_busy_timeout(recorder->db, 0) == SQLITE_OK)
         execute(recorder, "PRAGMA journal_mode = MEMORY");
     sqlite3_close(recorder->db);
     /* Only now: closing any descriptor of the file drops SQLite's locks on it. */

@@ -12,10 +12,13 @@ struct recorder_options {
 
 struct recorder;
 
-/* `path` outlives the recorder. Without `append`, a file that exists is -EEXIST. */
+/*
+ * `path` outlives the recorder. Without `append`, a file that exists is -EEXIST. With it, one of an
+ * earlier format is migrated first, with a note.
+ */
 int recorder_open(struct recorder **opened, const char *path,
                   const struct recorder_options *options, const struct provenance *provenance,
-                  const struct selection *measured, struct error *error);
+                  const struct selection *measured, struct notes *notes, struct error *error);
 int recorder_add(struct recorder *recorder, const struct observation *observation,
                  struct error *error);
 void recorder_close(struct recorder *recorder);

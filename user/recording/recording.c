@@ -1,29 +1,20 @@
+/* Picks the intervals of the range that was asked for, and merges them into steps. */
 #include "recording/recording.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 #include "base/text.h"
-#include "recording/counts.h"
-#include "recording/rows.h"
+#include "recording/decoder.h"
 
 #define ROWS_PER_PROGRESS 256
-
-/* A row of the table of stations. */
-struct listing {
-    int64_t id;
-    const struct kind *kind;
-    char name[STATION_NAME_SIZE];
-    struct station_facts facts;
-    bool is_selected;
-};
 
 struct recording {
     struct reader reader;
     struct reading *reading;
     struct rows rows;
-    struct listing *listings; /* By id. */
-    size_t listing_count;
+    struct decoder *decoder;
+    struct skipped skipped;
 
     struct range span, range;
     int64_t step_ns;
@@ -32,62 +23,7 @@ struct recording {
     int64_t step_end_ns, last_end_ns;
     uint64_t intervals;
     int64_t first_length_ns;
-    struct station unselected;
 };
-
-static bool read_listing(sqlite3_stmt *select, struct listing *listing,
-                         const struct selection *selection)
-{
-    const struct kind *kind = kind_named(database_text(select, 1));
-    struct station station = {0};
-    struct station_facts *facts = &station.facts;
-
-    if (!kind)
-        return false;
-    station_name(&station, kind, database_text(select, 2));
-    copy_printable(facts->alias, sizeof(facts->alias), database_text(select, 3));
-    copy_printable(facts->discipline, sizeof(facts->discipline), database_text(select, 4));
-    copy_printable(facts->model, sizeof(facts->model), database_text(select, 5));
-    copy_printable(facts->members, sizeof(facts->members), database_text(select, 6));
-    facts->depth = sqlite3_column_int64(select, 7);
-    facts->device_depth = sqlite3_column_int64(select, 8);
-    facts->queues = sqlite3_column_int64(select, 9);
-    facts->link_bits_per_second = sqlite3_column_int64(select, 10);
-    *listing = (struct listing){sqlite3_column_int64(select, 0), kind, "", *facts,
-                                selection_includes(selection, &station)};
-    memcpy(listing->name, station.name, sizeof(listing->name));
-    return true;
-}
-
-/* If this table is damaged, the intervals that need its lost rows are counted as damaged. */
-static int load_listings(struct recording *recording, struct error *error)
-{
-    sqlite3 *db = recording->rows.db;
-    sqlite3_stmt *select;
-    size_t room = 0;
-    int result = 0;
-
-    if (sqlite3_prepare_v2(db, "SELECT id, " STATION_COLUMNS " FROM stations ORDER BY id", -1,
-                           &select, NULL))
-        return database_failure(db, "read", recording->rows.name, error);
-    while (sqlite3_step(select) == SQLITE_ROW) {
-        if (recording->listing_count == room) {
-            struct listing *listings =
-                reallocarray(recording->listings, room = 2 * room + 16, sizeof(*listings));
-
-            if (!listings) {
-                result = fail_no_memory(error);
-                break;
-            }
-            recording->listings = listings;
-        }
-        recording->listing_count +=
-            read_listing(select, &recording->listings[recording->listing_count],
-                         recording->reading->options->selection);
-    }
-    sqlite3_finalize(select);
-    return result;
-}
 
 static int read_measured(struct selection *measured, const char *lines, struct error *error)
 {
@@ -144,53 +80,6 @@ static int load_provenance(struct recording *recording, struct error *error)
     return result;
 }
 
-static int compare_ids(const void *id, const void *listing)
-{
-    int64_t wanted = *(const int64_t *)id, found = ((const struct listing *)listing)->id;
-
-    return (wanted > found) - (wanted < found);
-}
-
-static int decode_station(struct recording *recording, struct bit_reader *bits, int64_t id)
-{
-    struct observation *observation = &recording->upcoming;
-    const struct listing *listing =
-        recording->listing_count ? bsearch(&id, recording->listings, recording->listing_count,
-                                           sizeof(*listing), compare_ids)
-                                 : NULL;
-    struct station *station = &recording->unselected;
-
-    if (!listing)
-        return -EBADMSG;
-    if (listing->is_selected)
-        station = observation_station(observation, listing->kind, listing->name);
-    if (!station)
-        return -ENOMEM;
-    station_clear(station);
-    station->facts = listing->facts;
-    return counts_decode(bits, station);
-}
-
-static int decode_interval(struct recording *recording, const struct interval_row *row)
-{
-    struct observation *observation = &recording->upcoming;
-    struct bit_reader bits = {.bytes = row->counts, .size = row->size};
-    bit_column column = 0;
-    uint128_t count = bits_get(&bits, &column), id = 0;
-    int result = bits.is_damaged || count > OBSERVATION_STATIONS_MAX * KINDS_MAX ? -EBADMSG : 0;
-
-    observation_clear(observation);
-    observation->start_ns = row->start_ns;
-    observation->has_wall_clock = true;
-    observation->duration_ns = row->duration_ns;
-    observation->lost_events = row->lost_events;
-    for (; !result && count; count--) {
-        id = bits_get_near(&bits, &column, id + 1);
-        result = decode_station(recording, &bits, (int64_t)id);
-    }
-    return result;
-}
-
 /* An interval cannot be split, so it belongs to the range or the step that holds its middle. */
 static int64_t middle_of(int64_t start_ns, uint64_t duration_ns)
 {
@@ -209,7 +98,7 @@ static int fetch(struct recording *recording, struct error *error)
 
         if (middle_ns < range.from_ns || middle_ns > range.to_ns)
             continue;
-        result = decode_interval(recording, &row);
+        result = decoder_read(recording->decoder, &row, &recording->upcoming);
         if (result == -ENOMEM)
             return fail_no_memory(error);
         recording->rows.damaged += result != 0;
@@ -252,6 +141,7 @@ static int finish(struct recording *recording, struct error *error)
                     is_damaged ? "%s is damaged, and no interval in that range is intact"
                                : "no interval of %s has its middle in that range: widen it",
                     rows->name);
+    skipped_tell(&recording->skipped, rows->name, &reading->notes);
     if (rows->damaged)
         notes_add(&reading->notes, "%s is damaged: %llu of its intervals are left out", rows->name,
                   (unsigned long long)rows->damaged);
@@ -290,10 +180,9 @@ static void close_recording(struct reader *reader)
 {
     struct recording *recording = (struct recording *)reader;
 
+    decoder_close(recording->decoder);
     rows_close(&recording->rows);
     observation_free(&recording->upcoming);
-    station_free(&recording->unselected);
-    free(recording->listings);
     free(recording);
 }
 
@@ -325,7 +214,8 @@ int recording_open(struct reader **reader, const char *path, bool is_copy, struc
     if (!result)
         result = choose_range(recording, error);
     if (!result)
-        result = load_listings(recording, error);
+        result = decoder_open(&recording->decoder, &recording->rows, reading->options->selection,
+                              &recording->skipped, error);
     if (!result)
         result = load_provenance(recording, error);
     if (result)

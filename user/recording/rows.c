@@ -1,10 +1,16 @@
+/*
+ * Reads the table of intervals. A damaged page ends SQLite's scan, so the scan is started again at
+ * each following id until one can be read.
+ */
 #include "recording/rows.h"
 
 #include <stdio.h>
 
 #include "base/timestamp.h"
 
-/* After this many unreadable rows one after another, the rest of the file is taken to be gone. */
+/* After this many unreadable rows one after another, the rest of the file is taken to be gone.
+ * Fewer would give up on data behind a damaged stretch, and more would take long over a cut file.
+ */
 #define RETRIES_MAX 100000
 
 /* writable_schema lets SQLite read a file that is shorter than its header says. */
@@ -45,10 +51,10 @@ int rows_open(struct rows *rows, const char *path, bool is_copy, const char *nam
         code = try_open(rows, path, "immutable=1", "");
     if (code)
         return database_failure(rows->db, "read", name, error);
-    result = database_check_version(rows->db, name, error);
+    result = database_check_version(rows->db, name, &rows->version, error);
     if (!result &&
         sqlite3_prepare_v2(rows->db,
-                           "SELECT id, checksum, start_ns, duration_ns, lost_events, counts"
+                           "SELECT id, checksum, start_ns, duration_ns, lost_events, counts, run"
                            " FROM intervals WHERE id >= ? ORDER BY id",
                            -1, &rows->select, NULL))
         return database_failure(rows->db, "read", name, error);
@@ -120,6 +126,7 @@ static int step(struct rows *rows)
 static bool read_intact(sqlite3_stmt *select, struct interval_row *row)
 {
     *row = (struct interval_row){
+        .run = sqlite3_column_int64(select, 6),
         .start_ns = sqlite3_column_int64(select, 2),
         .duration_ns = sqlite3_column_int64(select, 3),
         .lost_events = sqlite3_column_int64(select, 4),

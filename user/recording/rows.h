@@ -6,7 +6,7 @@
 #include "recording/database.h"
 
 struct interval_row {
-    int64_t start_ns, duration_ns, lost_events;
+    int64_t run, start_ns, duration_ns, lost_events;
     const uint8_t *counts; /* Valid until the next row is read. */
     size_t size;
 };
@@ -15,6 +15,7 @@ struct interval_row {
 struct rows {
     const char *name;
     sqlite3 *db;
+    int64_t version; /* Of the format. */
     sqlite3_stmt *select;
     int64_t first_id, next_id, last_id;
     uint64_t damaged;  /* Intervals known to be lost. */

@@ -1,4 +1,4 @@
-/* The arithmetic of a session's timing, which tests/unit/test_schedule.c holds exactly. */
+/* The arithmetic of a session's timing, which tests/unit/test_session.c holds exactly. */
 #include "session/schedule.h"
 
 #include "base/clock.h"

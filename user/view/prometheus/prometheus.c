@@ -1,3 +1,4 @@
+/* Every additive metric of every kind becomes a counter, so a new one needs no change here. */
 #include "view/prometheus/prometheus.h"
 
 #include <stdlib.h>
