@@ -37,7 +37,8 @@ const char *opstat_error(const struct opstat *opstat);
 
 /*
  * Remarks that are no failure, counted from 0: a kind of station that could not be attached, or,
- * once a file has been read to its end, what in it was damaged or unmatched. NULL past the last.
+ * once a file has been read to its end, what in it was damaged, unmatched or skipped, and whether
+ * the range was clipped to it. NULL past the last.
  */
 const char *opstat_note(const struct opstat *opstat, size_t index);
 

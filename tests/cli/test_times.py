@@ -228,7 +228,9 @@ def test_the_remark_reaches_users_of_predict_and_top(jobs):
     done = run("predict", jobs, "--jobs", 6, "--to", "+1h")
     assert done.returncode == 0 and "after the file's end" in done.stderr
     with terminal(OPSTAT, "top", jobs, "--to", "+1h") as screen:
-        screen.wait_for("q quit")
+        screen.wait_for("after the file's end")
+        screen.press("Down")
+        screen.wait(lambda lines: "after the file's end" not in "".join(lines))
         screen.press("q")
         assert "after the file's end" in "".join(screen.wait_for("exit status 0"))
 

@@ -88,7 +88,9 @@ static int read_intervals(struct top *top, struct error *error)
         if ((result = add_interval(top, error)))
             return result;
     }
-    tell_notes(source_notes(top->session.source));
+    top->browser.times = time_source_of(source_provenance(top->session.source));
+    top->browser.notice = *source_notes(top->session.source);
+    tell_notes(&top->browser.notice);
     if (!result && !top->browser.history.frame_count)
         return fail(error, -EINVAL, "%s holds nothing to show", top->browser.origin);
     return result;
@@ -127,6 +129,7 @@ static int browse_live(struct top *top, struct error *error)
         return result;
     top->browser.origin = live_provenance(top->session.live)->host;
     top->browser.is_live = true;
+    top->browser.times = TIMES_LIVE;
     result = drop_privileges(error);
     if (!result)
         result = show_screen(top, error);

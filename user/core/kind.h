@@ -100,7 +100,7 @@ extern const struct kind *const kinds[];
 
 /* Its place in that list. That of NULL is the number of kinds. */
 size_t kind_index(const struct kind *kind);
-/* NULL for a word that names no kind. */
+/* NULL for a text that names no kind. */
 const struct kind *kind_named(const char *name);
 /* For sorting: by their place in the list. */
 int kind_compare(const struct kind *left, const struct kind *right);

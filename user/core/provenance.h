@@ -6,6 +6,7 @@
 /* Fields are empty or zero where unknown. */
 struct provenance {
     char origin[256]; /* "live", or a file's name. */
+    bool is_live;
     char host[72];
     char kernel[72];
     uint32_t cpus;

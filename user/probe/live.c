@@ -79,6 +79,7 @@ static int describe_machine(struct live *live, const struct jobs_spec *jobs, str
     copy_text(provenance->origin, sizeof(provenance->origin), "live");
     copy_printable(provenance->host, sizeof(provenance->host), system.nodename);
     copy_printable(provenance->kernel, sizeof(provenance->kernel), system.release);
+    provenance->is_live = true;
     provenance->cpus = cpus > 0 ? cpus : 0;
     if (jobs)
         provenance->jobs = *jobs;

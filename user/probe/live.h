@@ -34,7 +34,7 @@ int live_drain(struct live *live, struct observation *observation, bool is_last,
                struct error *error);
 /* When the current interval started, by monotonic_ns(). */
 int64_t live_interval_start(const struct live *live);
-/* The selection with every path and bare word resolved. */
+/* The selection with every path and bare name resolved. */
 const struct selection *live_selection(const struct live *live);
 const struct provenance *live_provenance(const struct live *live);
 

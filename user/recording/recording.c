@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "base/timestamp.h"
 #include "recording/decoder.h"
 
 #define ROWS_PER_PROGRESS 256
@@ -147,7 +148,7 @@ static int finish(struct recording *recording, struct error *error)
                   (unsigned long long)rows->damaged);
     if (rows->is_cut_short)
         notes_add(&reading->notes, "%s is damaged or cut short: nothing after %s can be read",
-                  rows->name, iso_time(recording->last_end_ns).text);
+                  rows->name, timestamp_text(recording->last_end_ns, true).text);
     if (reading->options->every_ns && recording->first_length_ns / 2 >= reading->options->every_ns)
         notes_add(&reading->notes, "the intervals of %s cannot be split: each is shown whole",
                   rows->name);
@@ -193,8 +194,6 @@ static int choose_range(struct recording *recording, struct error *error)
 
     if (result || (result = range_resolve(range, recording->reading, *span, true, error)))
         return result;
-    range->from_ns = range->from_ns > span->from_ns ? range->from_ns : span->from_ns;
-    range->to_ns = range->to_ns < span->to_ns ? range->to_ns : span->to_ns;
     recording->step_ns = range_step_ns(*range, recording->reading->options);
     recording->last_end_ns = -1;
     rows_seek(&recording->rows, *range);

@@ -21,7 +21,7 @@ enum time_source time_source_of(const struct provenance *provenance)
     /* Only what opstat measured itself has a host. */
     if (!provenance || !*provenance->host)
         return TIMES_EXACT;
-    return strcmp(provenance->origin, "live") == 0 ? TIMES_LIVE : TIMES_RECORDED;
+    return provenance->is_live ? TIMES_LIVE : TIMES_RECORDED;
 }
 
 struct human human_time(int64_t start_ns, uint64_t duration_ns, bool has_wall_clock,

@@ -184,6 +184,8 @@ static void obey(struct browser *browser, int key)
 
 bool browser_press(struct browser *browser, int key)
 {
+    if (key != KEY_RESIZE)
+        notes_clear(&browser->notice);
     if (key == KEY_RESIZE || key == ('L' & 0x1f))
         clearok(curscr, true);
     else if (browser->is_typing_filter)

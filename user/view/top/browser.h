@@ -3,6 +3,7 @@
 
 #include "analysis/metrics.h"
 #include "view/top/history.h"
+#include "view/writing.h"
 
 struct top_column {
     const char *heading;
@@ -28,10 +29,12 @@ extern const struct top_column top_columns[TOP_COLUMNS];
 
 double column_value(size_t column, const struct row *row);
 
-/* Zeroed memory, plus `origin` and `is_live`, is where a run starts. */
+/* Zeroed memory, plus the first four members, is where a run starts. */
 struct browser {
     const char *origin; /* The host or the file. */
     bool is_live;
+    enum time_source times;
+    struct notes notice; /* Remarks on the file, which lie over the list until a key is pressed. */
     struct history history;
     size_t frame;
     bool is_paused; /* A live run goes on measuring meanwhile. */

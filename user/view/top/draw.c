@@ -28,8 +28,7 @@ static void draw_title(const struct browser *browser)
         snprintf(position, sizeof(position), "%s%zu/%zu", browser->is_live ? "paused " : "",
                  browser->frame + 1, browser->history.frame_count);
     put_text(0, 0, COLS, A_BOLD, "opstat  %s  %s, %s  %s", position,
-             human_start(frame->start_ns, frame->duration_ns, frame->has_wall_clock,
-                         browser->is_live ? TIMES_LIVE : TIMES_EXACT)
+             human_start(frame->start_ns, frame->duration_ns, frame->has_wall_clock, browser->times)
                  .text,
              human_seconds(seconds_of(frame->duration_ns)).text, browser->origin);
 }
@@ -240,6 +239,17 @@ static void draw_keys(const struct browser *browser)
                  browser->filter);
 }
 
+/* Just above the keys. A line more than the text needs allows for wrapping at words. */
+static void draw_notice(const struct notes *notice)
+{
+    int y = LINES - 1;
+
+    for (size_t i = 0; i < notice->count; i++)
+        y -= (int)strlen(notice->text[i]) / (COLS > 0 ? COLS : 1) + 2;
+    for (size_t i = 0; i < notice->count; i++)
+        y = put_paragraph(y > LIST_TOP ? y : LIST_TOP, warning_style(), notice->text[i]);
+}
+
 void browser_draw(struct browser *browser)
 {
     erase();
@@ -249,6 +259,7 @@ void browser_draw(struct browser *browser)
         draw_station(browser);
     else if (browser->history.frame_count)
         draw_list(browser);
+    draw_notice(&browser->notice);
     /* Last, so that a tiny window keeps these two. */
     if (browser->history.frame_count)
         draw_title(browser);
