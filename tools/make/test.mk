@@ -8,7 +8,7 @@ WORKLOADS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/workloads/*.c))
 PYTEST = OPSTAT_BUILD=$(abspath $(BUILD)) $(PYTHON) -m pytest $(PYTEST_ARGS)
 SANITIZE := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
-.PHONY: test test-unit test-cli test-live test-sanitized test-programs workloads
+.PHONY: quick test test-unit test-cli test-live test-sanitized test-programs workloads
 
 $(UNIT_TESTS): %: %.o $(UNIT_SUPPORT) $(API_OBJECTS) $(INTERNALS)
 	$(call say,LINK) $(LINK) -o $@ $^ -lcmocka $(PROGRAM_LIBS)
@@ -24,6 +24,12 @@ test:
 	@tools/install-packages build test
 	@$(MAKE) --no-print-directory -j$$(nproc) test-programs
 	@$(MAKE) --no-print-directory -j1 test-unit test-cli test-live
+
+# What needs no root and no quiet machine, so the two halves run side by side.
+quick:
+	@tools/install-packages build test
+	@$(MAKE) --no-print-directory -j$$(nproc) all $(UNIT_TESTS)
+	@$(MAKE) --no-print-directory -j2 --output-sync test-unit test-cli
 
 test-unit: $(UNIT_TESTS)
 	@status=0; for test in $^; do $$test || status=1; done; exit $$status
