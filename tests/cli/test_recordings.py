@@ -10,67 +10,20 @@ import zlib
 import pytest
 
 from lab.opstat import ROOT, run, run_json, station
+from recording_format import decode_stations
 
-FIXTURE = ROOT / "tests/data/version1.opstat"
-
-
-class Bits:
-    def __init__(self, blob):
-        self.rest = int.from_bytes(blob, "little")
-
-    def take(self, count):
-        value, self.rest = self.rest & ((1 << count) - 1), self.rest >> count
-        return value
-
-    def column(self):
-        length = 0
-
-        def number(guess=None):
-            nonlocal length
-            zeros = 0
-            while not self.take(1):
-                zeros += 1
-            length += signed((1 << zeros | self.take(zeros)) - 1)
-            value = length and 1 << length - 1 | self.take(length - 1)
-            return value if guess is None else guess + signed(value)
-        return number
+FIXTURES = [ROOT / f"tests/data/version{version}.opstat" for version in (1, 2)]
 
 
-def signed(folded):
-    return -(folded + 1) // 2 if folded % 2 else folded // 2
-
-
-def decode_levels(bits, count):
-    columns, levels = [bits.column() for _ in range(5)], [[0] * 5]
-    for _ in range(count):
-        below = levels[-1]
-        arrivals = columns[0](below[0])
-        levels.append([arrivals, columns[1](below[0]), columns[2](arrivals), columns[3](below[3]),
-                       columns[4](below[4])])
-    return levels[1:]
-
-
-def decode_stations(blob):
-    bits, station_id = Bits(blob), 0
-    ids = bits.column()
-    for _ in range(ids()):
-        station_id = ids(station_id + 1)
-        head = bits.column()
-        _, n_start, n_end, _, level_count, total_count, first, end = (head() for _ in range(8))
-        levels = decode_levels(bits, level_count)
-        decode_levels(bits, 1)
-        sums, total, bucket, histogram = bits.column(), bits.column(), bits.column(), [0]
-        [sums() for _ in range(3)]
-        totals = [total() for _ in range(total_count)] + [0] * 40
-        for _ in range(first, end):
-            histogram.append(bucket(histogram[-1]))
-        assert sum(histogram) == sum(level[2] for level in levels)
-        yield station_id, n_start, n_end, levels, totals
+@pytest.fixture(params=FIXTURES, ids=lambda path: path.stem)
+def recording(request):
+    """Eight intervals of 0.25 s."""
+    return request.param
 
 
 @pytest.fixture
-def copy(tmp_path):
-    return shutil.copy(FIXTURE, tmp_path / "copy")
+def copy(recording, tmp_path):
+    return shutil.copy(recording, tmp_path / "copy")
 
 
 def change(path, sql):
@@ -78,12 +31,12 @@ def change(path, sql):
         database.execute(sql)
 
 
-def test_version_1_opens_whole(copy):
+def test_each_version_opens_whole(recording, copy):
     with contextlib.closing(sqlite3.connect(copy)) as database:
         labels = dict(database.execute("SELECT id, kind || ':' || name FROM stations"))
         rows = database.execute(
             "SELECT start_ns, duration_ns, lost_events, checksum, counts FROM intervals").fetchall()
-    observations = run_json("report", FIXTURE, "--every", 0.25)
+    observations = run_json("report", recording, "--every", 0.25)
     assert len(observations) == len(rows) == 8
     for observation, (*head, checksum, blob) in zip(observations, rows):
         assert zlib.crc32(struct.pack("<3q", *head) + blob) == checksum
@@ -101,32 +54,32 @@ def test_version_1_opens_whole(copy):
                     arrivals, completions, time_ns)
 
 
-def test_version_1_keeps_what_its_load_did():
+def test_each_version_keeps_what_its_load_did(recording):
     """Four users sent 100 requests each, and a request read 4 KiB twice."""
-    (observation,) = run_json("report", FIXTURE)
+    (observation,) = run_json("report", recording)
     (disk,) = (each for each in observation["stations"] if each["kind"] == "disk")
     assert observation["system"]["completions"] == 400
     assert (disk["completions"], disk["operations"]["read"]["bytes"]) == (800, 800 * 4096)
 
 
-def test_a_pipe_and_gzip_give_the_same(tmp_path):
-    (tmp_path / "packed").write_bytes(gzip.compress(FIXTURE.read_bytes()))
-    with FIXTURE.open() as stream:
+def test_a_pipe_and_gzip_give_the_same(recording, tmp_path):
+    (tmp_path / "packed").write_bytes(gzip.compress(recording.read_bytes()))
+    with recording.open() as stream:
         assert run_json("report", "-", stdin=stream) == run_json("report", tmp_path / "packed") == \
-            run_json("report", FIXTURE)
+            run_json("report", recording)
 
 
-def test_a_range_by_date_or_by_offset():
-    steps = run_json("report", FIXTURE, "--every", 0.25)
-    by_date = run_json("report", FIXTURE, "--from", steps[2]["start"], "--to", steps[4]["start"])
-    assert by_date == run_json("report", FIXTURE, "--from", "+0.5", "--to", "+1")
+def test_a_range_by_date_or_by_offset(recording):
+    steps = run_json("report", recording, "--every", 0.25)
+    by_date = run_json("report", recording, "--from", steps[2]["start"], "--to", steps[4]["start"])
+    assert by_date == run_json("report", recording, "--from", "+0.5", "--to", "+1")
     assert station(by_date[0], "cpu:0")["arrivals"] == sum(
         station(step, "cpu:0")["arrivals"] for step in steps[2:4])
-    assert "cannot be split" in run("report", FIXTURE, "--every", "10ms").stderr
+    assert "cannot be split" in run("report", recording, "--every", "10ms").stderr
 
 
 @pytest.mark.parametrize("sql, message", [
-    ("PRAGMA user_version = 2", "use a newer opstat"),
+    ("PRAGMA user_version = 37", "format version 37, and this opstat knows up to version 2"),
     ("PRAGMA application_id = 7", "not a recording"),
     ("DELETE FROM intervals", "no interval"),
     ("DROP TABLE stations", "damaged"),
@@ -147,8 +100,8 @@ def test_a_damaged_interval_is_a_gap(copy):
 @pytest.mark.parametrize("spoil", [lambda data: data[:-4096],
                                    lambda data: data[:-4096] + b"\xff" * 4096],
                          ids=["cut short", "overwritten"])
-def test_a_damaged_file_gives_what_is_intact(copy, spoil):
-    whole = run("report", FIXTURE, "--every", 0.25, "--format", "json").stdout
+def test_a_damaged_file_gives_what_is_intact(recording, copy, spoil):
+    whole = run("report", recording, "--every", 0.25, "--format", "json").stdout
     copy.write_bytes(spoil(copy.read_bytes()))
     done = run("report", copy, "--every", 0.25, "--format", "json")
     assert done.returncode == 0 and "damaged" in done.stderr

@@ -20,7 +20,8 @@ MODEL = {"format": 1, "classes": [{"name": "a", "users": 3, "think_time": "1s"},
 if __name__ == "__main__":
     with contextlib.closing(sqlite3.connect(f"file:{RECORDING}?immutable=1", uri=True)) as database:
         (counts,) = database.execute("SELECT counts FROM intervals").fetchone()
-    seeds = [RECORDING.read_bytes(), counts, CSV.encode(), CSV.encode("utf-16"),
+    seeds = [RECORDING.read_bytes(), RECORDING.with_name("version2.opstat").read_bytes(),
+             counts, CSV.encode(), CSV.encode("utf-16"),
              gzip.compress(CSV.encode()), json.dumps(MODEL).encode(),
              b"arrival,completion\n2026-12-21T09:00:00Z,2026-12-21 10:00:01.5+01:00\n",
              b"N=25 Z=15s U.a=35% S.a=40ms V.a=7 M=2GiB",
