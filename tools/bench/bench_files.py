@@ -10,11 +10,12 @@ import tempfile
 import time
 import zlib
 from pathlib import Path
+from typing import Mapping
 
 from bench.figures import ROUNDS, check, ratios
 from lab.disks import busy, scratch_loop
 from lab.opstat import OPSTAT
-from lab.processes import sh
+from lab.processes import PATIENCE, background
 from lab.traces import Event, blktrace_record
 
 DAY = 86_400
@@ -28,11 +29,16 @@ def timed(*command: object, folder: Path) -> tuple[float, float]:
     return time.monotonic() - started, int(done.stderr.split()[-1]) / 1024
 
 
-def record_sample(path: Path) -> None:
+def record_samples(paths: Mapping[Path, Path]) -> None:
+    """By the program that is to record each, all at once."""
     with contextlib.ExitStack() as stack:
         disks = [stack.enter_context(scratch_loop(16)) for _ in range(16)]
         stack.enter_context(busy(disks, rw="randrw", iodepth=16))
-        sh(OPSTAT, "record", path, *(disk.label for disk in disks), 1, 10)
+        labels = [disk.label for disk in disks]
+        recorders = [stack.enter_context(background(program, "record", path, *labels, 1, 10))
+                     for program, path in paths.items()]
+        if any(recorder.wait(PATIENCE) for recorder in recorders):
+            raise RuntimeError("opstat record failed")
 
 
 def stretch(sample: Path, path: Path, intervals: int) -> None:
@@ -52,7 +58,7 @@ def stretch(sample: Path, path: Path, intervals: int) -> None:
 
 def measure_recordings(folder: Path) -> bool:
     print("Recordings: 16 disks under fio at depth 16, at 1 s, repeated to fill a day")
-    record_sample(folder / "sample")
+    record_samples({OPSTAT: folder / "sample"})
     stretch(folder / "sample", folder / "day", DAY)
     stretch(folder / "sample", folder / "tenth", DAY // 10)
     rounds = [[timed(OPSTAT, "report", *words, folder=folder) for words in (
