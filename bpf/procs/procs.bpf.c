@@ -185,7 +185,7 @@ INLINE __u64 gain(__u64 *told, __u64 total)
 }
 
 /* Tells the station what the process has used since it was last told. */
-INLINE void settle(struct slot *slot, struct station_row *row, __u64 process, __u64 now)
+INLINE void report_usage(struct slot *slot, struct station_row *row, __u64 process, __u64 now)
 {
     __u64 before = slot->memory, after = memory_word(before >> 32, now), space_time;
     struct usage usage = {0};
@@ -270,7 +270,7 @@ __noinline int depart(__u64 task_address, __u32 row_index, bool has_exited)
     if (!row || !slot)
         return false;
     now = bpf_ktime_get_ns();
-    settle(slot, row, process_of(task), now);
+    report_usage(slot, row, process_of(task), now);
     arrived_ns = slot->arrived_ns;
     space_time = slot->told_space_time;
     level = slot->level;
@@ -436,5 +436,5 @@ INLINE void sweep_job(struct slot_ref *ref)
              !is_in_cgroup((__u64)thread, ref->slot->row))
         depart((__u64)thread, ref->slot->row, false);
     else
-        settle(ref->slot, row, (__u64)signal, now);
+        report_usage(ref->slot, row, (__u64)signal, now);
 }

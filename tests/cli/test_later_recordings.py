@@ -31,12 +31,13 @@ class Recording:
 
     def execute(self, sql, *values):
         with contextlib.closing(sqlite3.connect(self.path)) as database, database:
-            return database.execute(sql, values).lastrowid if values else database.executescript(sql)
+            cursor = database.execute(sql, values) if values else database.executescript(sql)
+            return cursor.lastrowid
 
     def run(self, cpu_totals, **more):
         layout = {"totals": COMMON, "flags": {}, "kinds": {"cpu": {"totals": cpu_totals}}, **more}
-        return self.execute("INSERT INTO runs VALUES (NULL, '9.0', 'h', 'k', 1, '', '', ?)",
-                            self.execute("INSERT INTO layouts VALUES (NULL, ?)", json.dumps(layout)))
+        row = self.execute("INSERT INTO layouts VALUES (NULL, ?)", json.dumps(layout))
+        return self.execute("INSERT INTO runs VALUES (NULL, '9.0', 'h', 'k', 1, '', '', ?)", row)
 
     def station(self, kind, name="0", **facts):
         return self.execute("INSERT INTO stations VALUES (NULL, ?, ?, ?, 0)", kind, name,
@@ -71,8 +72,8 @@ def test_totals_and_flags_are_found_by_name_in_each_run(recording):
     cpu = recording.station("cpu")
     recording.interval(recording.run({"running_ns": 8, "throttled_ns": 9}),
                        [(cpu, 0, {8: 3 * SECOND // 10, 9: 0})])
-    recording.interval(recording.run({"running_ns": 200, "throttled_ns": 8}, flags={"approximate": 50}),
-                       [(cpu, 1 << 50, {200: 2 * SECOND // 10, 8: SECOND // 100})])
+    renumbered = recording.run({"running_ns": 200, "throttled_ns": 8}, flags={"approximate": 50})
+    recording.interval(renumbered, [(cpu, 1 << 50, {200: 2 * SECOND // 10, 8: SECOND // 100})])
     steps, remarks = recording.report("--every", 1)
     assert [(each["running_seconds"], each["throttled_seconds"], each["approximate"])
             for each in (station(step, "cpu:0") for step in steps)] == [
@@ -97,12 +98,13 @@ def test_what_is_unknown_is_skipped_and_named_once(recording):
     run_id = recording.run({"running_ns": 8, "stolen_ns": 41, "never_ns": 42},
                            flags={"new": 9}, sections={"threads": 1, "cache": 7, "unused": 8})
     for _ in range(2):
-        recording.interval(run_id, [(gpu, 1 << 20, {77: 5}), (cpu, 1 << 9, {8: SECOND // 4, 41: 9})],
+        recording.interval(run_id,
+                           [(gpu, 1 << 20, {77: 5}), (cpu, 1 << 9, {8: SECOND // 4, 41: 9})],
                            section(7, b"curve") + section(1, b""))
     (whole,), remarks = recording.report()
     (shown,) = whole["stations"]
-    assert (shown["kind"], shown["completions"], shown["utilization"], shown["running_seconds"]) == (
-        "cpu", 8, 0.4, 0.5)
+    assert [shown[name] for name in ("kind", "completions", "utilization", "running_seconds")] == [
+        "cpu", 8, 0.4, 0.5]
     for name in ("kind 'gpu'", "fact 'limit'", "table 'owners'", "cpu total 'stolen_ns'",
                  "cpu flag 'new'", "section 'threads'", "section 'cache'"):
         assert remarks.count(name) == 1
@@ -110,7 +112,8 @@ def test_what_is_unknown_is_skipped_and_named_once(recording):
 
 
 def test_many_and_hostile_names_make_one_harmless_line(recording):
-    stations = [(recording.station(f"\033[2J%s{number}" + "é" * 99), 0, {0: 0}) for number in range(50)]
+    stations = [(recording.station(f"\033[2J%s{number}" + "é" * 99), 0, {0: 0})
+                for number in range(50)]
     recording.interval(recording.run({}), stations)
     _, remarks = recording.report()
     assert "'?[2J%s0é" in remarks and "and more" in remarks and remarks.count("\n") == 1

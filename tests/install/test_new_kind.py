@@ -1,4 +1,4 @@
-"""A kind added as docs/architecture.md says, from its own folders and one line, shows everywhere."""
+"""A kind added as docs/architecture.md says, by its folders and one line, shows everywhere."""
 import csv
 import io
 import json
@@ -42,7 +42,8 @@ def opstat(tree):
 
 
 def test_the_table_help_and_doctor(opstat):
-    assert re.search(rf"^gate:front .*\n  knocks {KNOCKS}$", sh(opstat, "gate", "--", *PASSAGE), re.M)
+    table = sh(opstat, "gate", "--", *PASSAGE)
+    assert re.search(rf"^gate:front .*\n  knocks {KNOCKS}$", table, re.M)
     assert re.search(r"^  gate +threads that name themselves", sh(opstat, "--help"), re.M)
     assert re.search(r"^gate +ok ", sh(opstat, "doctor"), re.M)
 
@@ -58,8 +59,9 @@ def test_json_and_the_system_view(opstat):
 
 @pytest.mark.parametrize("jobs", [[], ["--jobs", 1]])
 def test_its_csv_column_comes_after_all_others(opstat, jobs):
-    header, row = csv.reader(io.StringIO(sh(opstat, "gate", "--format", "csv", *jobs, "--", *PASSAGE)))
-    without = run("report", ROOT / "tests/data/release-1.0/jobs.csv", "--format", "csv", *jobs).stdout
+    words = ["--format", "csv", *jobs]
+    header, row = csv.reader(io.StringIO(sh(opstat, "gate", *words, "--", *PASSAGE)))
+    without = run("report", ROOT / "tests/data/release-1.0/jobs.csv", *words).stdout
     assert header == without.splitlines()[0].split(",") + ["knocks"]
     assert (row[2:4], row[header.index("completions")], row[-1]) == (
         ["gate", "front"], str(JOBS), str(KNOCKS))

@@ -43,8 +43,8 @@ class Figures(NamedTuple):
 
 @contextlib.contextmanager
 def library(label, interval, prefix=()):
-    with background(*prefix, sys.executable, "-c", CLIENT, BUILD / "libopstat.so.1", label, interval,
-                    stdout=subprocess.PIPE) as client:
+    with background(*prefix, sys.executable, "-c", CLIENT, BUILD / "libopstat.so.1", label,
+                    interval, stdout=subprocess.PIPE) as client:
         assert client.stdout.readline() == "waiting\n"
         yield client
 
@@ -53,7 +53,8 @@ def library(label, interval, prefix=()):
 def command(label, interval, prefix=()):
     """COMMAND starts once the probes are attached."""
     with background(*prefix, OPSTAT, "--format", "json", label, interval, 1, "--", "sh", "-c",
-                    "echo attached; exec cat", stdin=subprocess.PIPE, stdout=subprocess.PIPE) as run:
+                    "echo attached; exec cat", stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE) as run:
         assert run.stdout.readline() == "attached\n"
         yield run
 

@@ -5,7 +5,6 @@ events. The one attached first pays for cold cache lines, so each round tries bo
 """
 import contextlib
 import math
-import os
 import sys
 import tempfile
 from pathlib import Path
@@ -61,7 +60,7 @@ def check_recordings(released: Path, folder: Path) -> bool:
         (OPSTAT, ours), (released, theirs), (OPSTAT, theirs))] for _ in range(ROUNDS)]
     new, old, new_on_old = ([each[index] for each in rounds] for index in range(3))
     return all([
-        check("a day's recording, size", [os.path.getsize(ours) / os.path.getsize(theirs)], 1.1, ".3f"),
+        check("a day's recording, size", [ours.stat().st_size / theirs.stat().st_size], 1.1, ".3f"),
         check("time to report it", ratios(new, old), 1.1),
         check("time to report the release's file", ratios(new_on_old, old), 1.1)])
 

@@ -6,6 +6,7 @@
 
 #include "base/text.h"
 #include "base/units.h"
+#include "core/selection.h"
 
 int set_flag(void *field, const char *text, struct error *error)
 {
@@ -35,6 +36,11 @@ int set_duration(void *field, const char *text, struct error *error)
     int result = parse_duration(text, ns, error);
 
     return !result && *ns <= 0 ? fail(error, -EINVAL, "the duration must be above 0") : result;
+}
+
+int set_jobs(void *field, const char *text, struct error *error)
+{
+    return jobs_spec_parse(field, text, error);
 }
 
 void tell_user(const char *format, ...)

@@ -21,6 +21,7 @@ int set_flag(void *field, const char *text, struct error *error);     /* bool */
 int set_text(void *field, const char *text, struct error *error);     /* const char * */
 int set_count(void *field, const char *text, struct error *error);    /* uint64_t, above 0 */
 int set_duration(void *field, const char *text, struct error *error); /* int64_t ns, above 0 */
+int set_jobs(void *field, const char *text, struct error *error);     /* struct jobs_spec */
 
 /* A table whose fields lie in a struct at this offset in the command's settings. */
 struct option_group {

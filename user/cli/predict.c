@@ -6,7 +6,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "cli/presenter.h"
+#include "cli/output.h"
 #include "cli/reading.h"
 #include "cli/what_if.h"
 #include "view/prediction.h"

@@ -13,11 +13,6 @@ struct presenter {
     bool showed_whole_run;
 };
 
-int set_jobs(void *field, const char *text, struct error *error)
-{
-    return jobs_spec_parse(field, text, error);
-}
-
 const struct option_spec presenter_options[] = {
     {"explain", NULL, set_flag, offsetof(struct presenter_settings, explain),
      "show each queue length, the laws, and why the estimates err"},

@@ -13,8 +13,6 @@ struct presenter_settings {
 
 /* --explain and --jobs. List output_options beside it, for the `output` member. */
 extern const struct option_spec presenter_options[];
-/* Setter for a struct jobs_spec. */
-int set_jobs(void *field, const char *text, struct error *error);
 
 struct presenter;
 

@@ -3,7 +3,6 @@
 #include <unistd.h>
 
 #include "cli/measure.h"
-#include "cli/presenter.h"
 #include "recording/recorder.h"
 
 struct record_settings {

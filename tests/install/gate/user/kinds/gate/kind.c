@@ -1,5 +1,6 @@
 /* A whole kind in one file: loader, figures and descriptor. test_new_kind.py builds opstat with it.
  */
+#include <bpf/libbpf.h>
 #include <stdlib.h>
 
 #include "analysis/metrics.h"
