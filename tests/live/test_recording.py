@@ -24,8 +24,8 @@ def intervals(path):
 
 
 @contextlib.contextmanager
-def recording(path, *options, interval=0.02):
-    with background(OPSTAT, "record", path, "cpu", interval, *options) as process:
+def recording(path):
+    with background(OPSTAT, "record", path, "cpu", 0.02) as process:
         wait_until(lambda: len(intervals(path)) >= 3, "three intervals")
         yield process
 
@@ -62,14 +62,23 @@ def test_it_keeps_the_machine_and_its_disks(tmp_path):
     with contextlib.closing(sqlite3.connect(tmp_path / "r")) as database:
         assert database.execute("SELECT host, kernel FROM runs").fetchall() == [
             (os.uname().nodename, os.uname().release)]
-        assert (disk.name,
-                "mq-deadline") in database.execute("SELECT name, discipline FROM stations")
+        assert (disk.name, "mq-deadline") in database.execute(
+            "SELECT name, json_extract(facts, '$.discipline') FROM stations")
     assert [path.name for path in tmp_path.iterdir()] == ["r"]
 
 
 @pytest.mark.parametrize("kept", [["r", "r-wal", "r-shm"], ["r", "r-wal"], ["r"]])
 def test_after_kill_9_it_opens_from_a_read_only_folder(tmp_path, kept):
-    with recording(tmp_path / "r", interval=0.02 if "r-wal" in kept else 1) as process:
+    def has_begun():
+        """A reader holds intervals back in the log, so the file alone is watched through a copy."""
+        if "r-wal" in kept:
+            return len(intervals(tmp_path / "r")) >= 3
+        with tempfile.TemporaryDirectory(prefix="opstat-") as copies:
+            return len(intervals(shutil.copy(tmp_path / "r", copies))) >= 2
+
+    with background(OPSTAT, "record", tmp_path / "r", "cpu",
+                    0.02 if "r-wal" in kept else 1) as process:
+        wait_until(lambda: (tmp_path / "r").exists() and has_begun(), "some intervals")
         before = intervals(tmp_path / "r")
         process.kill()
         process.wait()
