@@ -58,9 +58,9 @@ int session_observe(struct session *session, struct error *error);
 int session_observe_now(struct session *session, struct error *error);
 
 /*
- * Adds the observation to the run and analyses it. These two share nothing with the two above but
- * the observation, so another thread may ask for the whole run during a drain. An analysis lasts
- * until the next call of any of the four.
+ * Adds the observation to the run and analyses it. An analysis lasts until either of these two is
+ * called again, and that of an interval only as long as the observation. The whole run shares
+ * nothing with the two functions above, so another thread may ask for it during a drain.
  */
 int session_analyse(struct session *session, struct analysis *interval, struct error *error);
 int session_whole_run(struct session *session, struct analysis *run, struct error *error);
