@@ -7,7 +7,7 @@ import pytest
 from lab.intervals import assert_no_cpu_drift, await_interval, catch_up, during, lowest_level
 from lab.opstat import run, run_json, series, station, total, watch
 from lab.processes import IN_VM, PATIENCE, background
-from lab.tasks import (TICK, ProcStat, cpu_cgroup, heavy_cgroup, run_tasks, spinners,
+from lab.tasks import (TICK, CpuTimes, cpu_cgroup, heavy_cgroup, run_tasks, spinners,
                        tasks_command, throttled_seconds)
 
 INTERVAL = 0.25 if IN_VM else 0.1
@@ -55,7 +55,7 @@ def test_a_lone_spinner_shows_in_every_interval(cpus):
 
 @also_in_vm
 def test_the_idle_task_is_no_job(tmp_path):
-    kernel = ProcStat(tmp_path)
+    kernel = CpuTimes(tmp_path)
     (observation,) = run_json("cpu:0", "cpu:1", "--", *kernel.around("sleep", 0.5))
     for cpu in (0, 1):
         figures = station(observation, f"cpu:{cpu}")
@@ -64,8 +64,8 @@ def test_the_idle_task_is_no_job(tmp_path):
         assert empty + figures["throttled_seconds"] >= 0.5 * kernel.idle(cpu) - 2 * TICK
 
 
-def test_running_time_agrees_with_proc_stat(tmp_path):
-    kernel = ProcStat(tmp_path)
+def test_running_time_agrees_with_the_kernels(tmp_path):
+    kernel = CpuTimes(tmp_path)
     (observation,) = run_json(LABEL, "--", *kernel.around(*tasks_command("duty", 12, 1.5, CPU)))
     figures = station(observation, LABEL)
     least, most = kernel.worked(CPU, observation["seconds"])
@@ -125,7 +125,7 @@ def test_a_throttled_cgroup_shows_as_throttling(cpus):
 
 @also_in_vm
 def test_a_throttled_task_is_present_while_its_cpu_idles(tmp_path):
-    kernel = ProcStat(tmp_path)
+    kernel = CpuTimes(tmp_path)
     with heavy_cgroup(quota=0.2) as cgroup, spinners(1, CPU, cgroup):
         (observation,) = run_json(LABEL, "--", *kernel.around("sleep", 0.5))
     figures = station(observation, LABEL)

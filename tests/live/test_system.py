@@ -7,7 +7,7 @@ from lab.disks import slow_disk
 from lab.opstat import OPSTAT, WORKLOADS, run, run_json, total
 from lab.processes import sh
 from lab.services import service
-from lab.tasks import ProcStat
+from lab.tasks import CpuTimes
 
 CPUS = (0, 1)
 STATIONS = [f"cpu:{cpu}" for cpu in CPUS]
@@ -23,7 +23,7 @@ def disk():
 
 def check_mix(folder, disk, cpu, reads, requests):
     """Returns the system, and the most that the CPUs can have been busy by the kernel's count."""
-    kernel, jobs = ProcStat(folder), USERS * requests
+    kernel, jobs = CpuTimes(folder), USERS * requests
     with service(cpu=cpu, reads=reads, disk=disk, cpus=CPUS) as served:
         sh(OPSTAT, "record", folder / "r", *STATIONS, disk.label, "--jobs", served.label, "--",
            *kernel.around(*served.load_command(USERS, 0.004, requests=requests)))

@@ -6,7 +6,7 @@ import subprocess
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Iterator, Optional
+from typing import Iterator, NamedTuple, Optional
 
 from lab.opstat import WORKLOADS
 from lab.processes import PATIENCE, background, sh, wait_until
@@ -14,6 +14,7 @@ from lab.processes import PATIENCE, background, sh, wait_until
 QUOTA_PERIOD_US = 50_000
 HEAVY = 20
 TICK = 1 / os.sysconf("SC_CLK_TCK")
+TASK_TIMES = Path("/sys/fs/cgroup/cpuacct/cpuacct.usage_percpu")
 
 
 def tasks_command(mode: str, count: int, seconds: float, cpu: Optional[int] = None,
@@ -81,36 +82,50 @@ def throttled_seconds(cgroup: Path) -> float:
     return int(counts.get("throttled_time", 0)) / 1e9 + int(counts.get("throttled_usec", 0)) / 1e6
 
 
-def idle_seconds(proc_stat: str, cpu: int) -> float:
-    """Idle and waiting for I/O: the two columns that a tickless kernel does not sample."""
-    (fields,) = (line.split() for line in proc_stat.splitlines() if line.startswith(f"cpu{cpu} "))
-    return (int(fields[4]) + int(fields[5])) / os.sysconf("SC_CLK_TCK")
+class Reading(NamedTuple):
+    """Seconds since boot, for one CPU."""
+    uptime: float
+    idle: float
 
 
 @dataclass
-class ProcStat:
-    """The kernel's idle times around a command, whoever else uses the CPUs."""
+class CpuTimes:
+    """The kernel's own count of the CPUs' work around a command, whoever else uses them.
+
+    The idle time in /proc/stat is exact only while idle CPUs stop their tick. Otherwise it is a
+    sample, which a periodic load can fool by a factor of three. So the scheduler's own count is
+    taken where cgroup v1 shows it.
+    """
     folder: Path
 
     def around(self, *command: object) -> list[object]:
-        script = ('cat /proc/stat /proc/uptime >"$0/before" && "$@" >"$0/output" && '
-                  'cat /proc/uptime /proc/stat >"$0/after"')
+        files = " ".join(["/proc/uptime", "/proc/stat", *[str(TASK_TIMES)] * TASK_TIMES.exists()])
+        script = f'cat {files} >"$0/before" && "$@" >"$0/output" && cat {files} >"$0/after"'
         return ["sh", "-c", script, self.folder, *command]
 
     def output(self) -> dict[str, float]:
         """The command's last line, which is JSON."""
-        figures: dict[str, float] = json.loads(self._read("output").splitlines()[-1])
+        figures: dict[str, float] = json.loads(self._lines("output")[-1])
         return figures
 
     def idle(self, cpu: int) -> float:
         """To within two ticks."""
-        return idle_seconds(self._read("after"), cpu) - idle_seconds(self._read("before"), cpu)
+        return self._reading("after", cpu).idle - self._reading("before", cpu).idle
 
     def worked(self, cpu: int, seconds: float) -> tuple[float, float]:
         """The least and the most that the CPU worked, in that many seconds around the command."""
-        start = float(self._read("before").splitlines()[-1].split()[0])
-        end = float(self._read("after").split()[0])
-        return end - start - self.idle(cpu) - 3 * TICK, seconds - self.idle(cpu) + 2 * TICK
+        between = self._reading("after", cpu).uptime - self._reading("before", cpu).uptime
+        return between - self.idle(cpu) - 3 * TICK, seconds - self.idle(cpu) + 2 * TICK
 
-    def _read(self, name: str) -> str:
-        return (self.folder / name).read_text()
+    def _reading(self, name: str, cpu: int) -> Reading:
+        lines = self._lines(name)
+        uptime = float(lines[0].split()[0])
+        (ticks,) = (line.split() for line in lines if line.startswith(f"cpu{cpu} "))
+        idle, waiting, stolen = (int(ticks[column]) * TICK for column in (4, 5, 8))
+        if not TASK_TIMES.exists():
+            return Reading(uptime, idle + waiting)
+        # The scheduler does not charge a task for what the hypervisor took, but it held its CPU.
+        return Reading(uptime, uptime - int(lines[-1].split()[cpu]) / 1e9 - stolen)
+
+    def _lines(self, name: str) -> list[str]:
+        return (self.folder / name).read_text().splitlines()
