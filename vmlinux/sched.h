@@ -50,11 +50,13 @@ SCHED_ACCESSOR bool task_is_runnable(const struct task_struct *task)
 {
     if (bpf_core_field_exists(task->se.sched_delayed) && task->se.sched_delayed)
         return false;
+    /* NOLINTNEXTLINE(clang-analyzer-core.uninitialized.Assign): libbpf handles each real width. */
     return BPF_CORE_READ_BITFIELD(task, on_rq) != 0;
 }
 
 SCHED_ACCESSOR bool task_is_running(const struct task_struct *task)
 {
+    /* NOLINTNEXTLINE(clang-analyzer-core.uninitialized.Assign): libbpf handles each real width. */
     return BPF_CORE_READ_BITFIELD(task, on_cpu) != 0;
 }
 
