@@ -5,6 +5,7 @@ import signal
 import pytest
 
 from lab.opstat import OPSTAT, run
+from lab.processes import wait_until
 from lab.terminal import terminal
 
 
@@ -97,6 +98,16 @@ def test_restores_the_terminal_when_it_crashes(jobs):
         os.kill(screen.pid, signal.SIGABRT)
         screen.wait_for("exit status 134")
         assert screen.is_restored()
+
+
+@pytest.mark.parametrize("hangup", ["--default-signal=HUP", "--ignore-signal=HUP"])
+def test_ends_when_its_terminal_closes(jobs, hangup):
+    # The leak check cannot outlive a hangup: see Terminal.stop.
+    with terminal("env", hangup, "ASAN_OPTIONS=detect_leaks=0", OPSTAT, "top", jobs) as screen:
+        screen.wait_for("q quit")
+        assert screen.send(0)
+        screen.tmux("respawn-pane", "-k", "sleep 600")
+        wait_until(lambda: not screen.send(0), "top to end")
 
 
 def test_refuses_what_is_no_screen(jobs):

@@ -2,8 +2,10 @@
 import contextlib
 import os
 import shlex
+import signal
 import tempfile
 from pathlib import Path
+from select import select
 from typing import Callable, Iterator
 
 from lab.processes import sh, wait_until
@@ -57,6 +59,26 @@ class Terminal:
         state = self.tmux("display", "-p", "#{alternate_on} #{cursor_flag} #{keypad_cursor_flag}")
         return before == after and state.split() == ["0", "1", "0"]
 
+    def send(self, number: int) -> bool:
+        """Signals the command. False if it has ended, reaped or not, or never began."""
+        with contextlib.suppress(FileNotFoundError, ProcessLookupError):
+            with open(os.pidfd_open(self.pid)) as process:
+                if not (self.folder / "after").exists() and not select([process], [], [], 0)[0]:
+                    signal.pidfd_send_signal(process.fileno(), number)
+                    return True
+        return False
+
+    def stop(self) -> None:
+        """Ends the command, which must go cleanly: a sanitizer reports leaks by the status.
+
+        Closing the terminal on it would not do. The hangup's SIGCONT can cancel the stop that
+        LeakSanitizer waits for at exit, and the process then spins for ever.
+        """
+        if self.send(signal.SIGTERM):
+            screen = "\n".join(self.wait_for("exit status"))
+            if "exit status 0" not in screen:
+                raise RuntimeError("the command did not end cleanly:\n" + screen)
+
 
 @contextlib.contextmanager
 def terminal(*command: object, locale: str = "C.UTF-8", term: str = "screen") -> Iterator[Terminal]:
@@ -67,5 +89,7 @@ def terminal(*command: object, locale: str = "C.UTF-8", term: str = "screen") ->
         session.tmux("new-session", "-d", "-x", 80, "-y", 24, shlex.join(map(str, words)))
         try:
             yield session
+            session.stop()
         finally:
+            session.send(signal.SIGKILL)
             session.tmux("kill-server")
