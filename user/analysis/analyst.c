@@ -5,15 +5,19 @@
 #include "analysis/analyst.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "analysis/capacity.h"
 #include "analysis/metrics.h"
+#include "analysis/ownership.h"
 
 struct analyst {
     struct jobs_spec jobs;
     struct observation run;
     struct figures *figures;
+    struct ownership *ownerships; /* One for each of the figures. */
     size_t figure_room;
+    enum grouping by;
     struct system_figures system;
 };
 
@@ -26,18 +30,27 @@ struct analyst *analyst_new(const struct jobs_spec *jobs)
     return analyst;
 }
 
+void analyst_group_by(struct analyst *analyst, enum grouping by)
+{
+    analyst->by = by;
+}
+
 void analyst_free(struct analyst *analyst)
 {
     if (!analyst)
         return;
     observation_free(&analyst->run);
     system_free(&analyst->system);
+    for (size_t i = 0; i < analyst->figure_room; i++)
+        ownership_free(&analyst->ownerships[i]);
+    free(analyst->ownerships);
     free(analyst->figures);
     free(analyst);
 }
 
 static int make_room(struct analyst *analyst, size_t count)
 {
+    struct ownership *ownerships;
     struct figures *figures;
 
     if (count <= analyst->figure_room)
@@ -46,6 +59,12 @@ static int make_room(struct analyst *analyst, size_t count)
     if (!figures)
         return -ENOMEM;
     analyst->figures = figures;
+    ownerships = reallocarray(analyst->ownerships, count, sizeof(*ownerships));
+    if (!ownerships)
+        return -ENOMEM;
+    memset(ownerships + analyst->figure_room, 0,
+           (count - analyst->figure_room) * sizeof(*ownerships));
+    analyst->ownerships = ownerships;
     analyst->figure_room = count;
     return 0;
 }
@@ -61,6 +80,18 @@ static void analyse_station(const struct analyst *analyst, const struct station 
         kind->adjust(figures);
 }
 
+static int analyse_owners(struct analyst *analyst, size_t index)
+{
+    struct figures *figures = &analyst->figures[index];
+    const struct station *station = figures->station;
+
+    if (!grouping_has_owners(analyst->by) ||
+        !(station->kind->has_owners || station->flags & STATION_OWNED))
+        return 0;
+    figures->ownership = &analyst->ownerships[index];
+    return ownership_analyse(&analyst->ownerships[index], figures, 1, analyst->by);
+}
+
 static int analyse(struct analyst *analyst, const struct observation *observation,
                    struct analysis *analysis)
 {
@@ -69,9 +100,12 @@ static int analyse(struct analyst *analyst, const struct observation *observatio
 
     if (make_room(analyst, count))
         return -ENOMEM;
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count; i++) {
         analyse_station(analyst, &observation->stations[i], &analyst->figures[i]);
-    *analysis = (struct analysis){observation, analyst->figures, count, NULL};
+        if (analyse_owners(analyst, i))
+            return -ENOMEM;
+    }
+    *analysis = (struct analysis){observation, analyst->figures, count, NULL, analyst->by};
     if (analyst->jobs.type == JOBS_NONE || (analyst->jobs.type == JOBS_COUNTED && !is_whole_run))
         return 0;
     analysis->system = &analyst->system;
@@ -94,6 +128,14 @@ int analyst_whole_run(struct analyst *analyst, struct analysis *analysis)
 size_t analyst_absent(const struct analyst *analyst, const struct observation *latest)
 {
     return analyst->run.station_count - latest->station_count;
+}
+
+void analyst_forget_owners(struct analyst *analyst)
+{
+    for (size_t i = 0; i < analyst->run.station_count; i++) {
+        ledger_clear(&analyst->run.stations[i].ledger);
+        analyst->run.stations[i].flags &= ~STATION_OWNED;
+    }
 }
 
 void analyst_forget_absent(struct analyst *analyst, const struct observation *latest)

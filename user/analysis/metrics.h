@@ -37,6 +37,8 @@ struct kind_figures {
     void (*adjust)(struct figures *figures);
     /* For ROLE_POOL_MEMBER and ROLE_LINK: how long its server really worked, if that is not B. */
     double (*serving_seconds)(const struct figures *figures);
+    /* For a kind whose owners count bytes: those of the whole station. */
+    uint128_t (*bytes)(const struct station *station);
     /* Adds what needs saying, in short phrases without the station's name. */
     void (*remark)(const struct figures *figures, struct notes *notes);
     /* The names of the few metrics that the table shows under such stations, ending in NULL. */

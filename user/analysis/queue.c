@@ -289,6 +289,7 @@ void queue_analyse(const struct station *station, struct figures *figures)
 
     counters.idle_ns = counters.sums.time_ns - counters.sums.busy_ns;
     figures->station = station;
+    figures->ownership = NULL;
     apply_laws(figures, &counters.sums);
     read_timestamps(figures, &counters.sums);
     find_longest_queue(figures, &counters);

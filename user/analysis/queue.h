@@ -37,6 +37,8 @@ struct capacity {
     double response_time, error;
 };
 
+struct ownership;
+
 /* Every double may be undefined. */
 struct figures {
     const struct station *station;
@@ -52,7 +54,8 @@ struct figures {
     double p50, p90, p99, p999;
     struct assumption_errors errors, max_errors; /* Overall, and at the worst queue length. */
     struct estimate ha1, ha2;
-    struct capacity capacity; /* Undefined until capacity_infer() fills it. */
+    struct capacity capacity;          /* Undefined until capacity_infer() fills it. */
+    const struct ownership *ownership; /* NULL without --by, and for a kind without owners. */
 };
 
 /* The figures of one level: the time during which exactly n jobs were present. */

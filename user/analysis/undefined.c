@@ -28,6 +28,8 @@ static const char *const texts[REASON_COUNT] = {
     [REASON_NO_MAJOR_FAULTS] = "there was no major fault",
     [REASON_NOT_OBSERVABLE] = "this source cannot show it",
     [REASON_NOT_RECORDED] = "the opstat that made the recording did not count it",
+    [REASON_NO_OWNERS] = "its jobs were not counted by owner",
+    [REASON_WAITS_GO_ON] = "most of its waits have not ended",
 };
 
 double undefined(enum reason reason)

@@ -10,6 +10,8 @@ const struct option_spec attach_options[] = {
      "room in the kernel for N stations of each kind"},
     {"max-jobs", "N", set_count, LIVE_OPTION(max_jobs),
      "room in the kernel for N jobs present of each kind"},
+    {"max-owners", "N", set_count, LIVE_OPTION(max_owners),
+     "with --by: room in the kernel for N owners at a time (512)"},
     {"per-cpu", NULL, set_flag, LIVE_OPTION(per_cpu),
      "count disks per CPU: scales further, but gives no queue lengths"},
     {"verbose", NULL, set_flag, offsetof(struct attach_settings, verbose),

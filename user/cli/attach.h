@@ -9,7 +9,7 @@ struct attach_settings {
     bool verbose;
 };
 
-/* --max-stations, --max-jobs, --per-cpu, --verbose */
+/* --max-stations, --max-jobs, --max-owners, --per-cpu, --verbose */
 extern const struct option_spec attach_options[];
 void show_libbpf_messages(void);
 

@@ -62,3 +62,14 @@ void tell_notes(const struct notes *notes)
     if (notes->omitted)
         tell_user("%zu more remarks were left out", notes->omitted);
 }
+
+static int set_grouping(void *field, const char *text, struct error *error)
+{
+    return grouping_parse(field, text, error);
+}
+
+const struct option_spec by_options[] = {
+    {"by", "WHAT", set_grouping, 0,
+     "say whose work it is, and who delays whom: cgroup, program or none"},
+    {0},
+};

@@ -23,6 +23,9 @@ int set_count(void *field, const char *text, struct error *error);    /* uint64_
 int set_duration(void *field, const char *text, struct error *error); /* int64_t ns, above 0 */
 int set_jobs(void *field, const char *text, struct error *error);     /* struct jobs_spec */
 
+/* --by, for a field of type enum grouping. */
+extern const struct option_spec by_options[];
+
 /* A table whose fields lie in a struct at this offset in the command's settings. */
 struct option_group {
     const struct option_spec *specs; /* NULL ends a list. */

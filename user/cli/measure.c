@@ -132,7 +132,10 @@ int measure(const struct measure_settings *settings, const struct jobs_spec *job
 {
     struct run run = {
         .sink = sink,
-        .session = {.jobs = *jobs, .has_summary = true, .waiter = {wait_until, &run}},
+        .session = {.jobs = *jobs,
+                    .by = settings->by,
+                    .has_summary = true,
+                    .waiter = {wait_until, &run}},
     };
     int result = make_plan(&run.plan, arguments, sink->wants_intervals, error);
 

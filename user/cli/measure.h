@@ -7,6 +7,7 @@
 struct measure_settings {
     struct attach_settings attach;
     struct child_settings child;
+    enum grouping by;
 };
 
 /* Where a run's observations go. The first member of its user's own struct. */

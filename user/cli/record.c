@@ -102,6 +102,7 @@ const struct command record_command = {
     .options =
         (const struct option_group[]){
             {record_options, 0},
+            {by_options, offsetof(struct record_settings, measure.by)},
             {child_options, offsetof(struct record_settings, measure.child)},
             {attach_options, offsetof(struct record_settings, measure.attach)},
             {0},

@@ -56,6 +56,7 @@ static int run_report(void *context, const struct arguments *arguments, struct e
                     "report needs a recording, a block trace or a job CSV; - is standard input");
     report.settings->presenter.input = arguments->words[0];
     report.session.jobs = report.settings->presenter.jobs;
+    report.session.by = options->by;
     options->selection = &report.selection;
     options->progress = progress_show;
     options->progress_context = &report.progress;
@@ -97,6 +98,7 @@ const struct command report_command = {
         (const struct option_group[]){
             {report_options, 0},
             {source_option_specs, offsetof(struct report_settings, source)},
+            {by_options, offsetof(struct report_settings, source.by)},
             {output_options, offsetof(struct report_settings, presenter.output)},
             {presenter_options, offsetof(struct report_settings, presenter)},
             {0},

@@ -21,6 +21,8 @@ const struct stored_name common_flags[] = {
     {"no_queue", STATION_NO_QUEUE},
     {"no_levels", STATION_NO_LEVELS},
     {"no_wait", STATION_NO_WAIT},
+    {"owned", STATION_OWNED},
+    {"turns_inferred", STATION_TURNS_INFERRED},
     {0},
 };
 

@@ -87,6 +87,7 @@ struct kind {
     enum wait_meaning wait_meaning;
     const struct probe_kind *probe; /* NULL if its stations come only from files and programs. */
     bool is_default;                /* It is measured when no station is named. */
+    bool has_owners;                /* --by applies to it. */
     const struct kind_figures *figures;
     const struct stored_name *totals, *flags; /* Its own, beside those that all kinds have. */
     struct kind_wording wording;

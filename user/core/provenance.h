@@ -11,4 +11,5 @@ struct provenance {
     char kernel[72];
     uint32_t cpus;
     struct jobs_spec jobs; /* What --jobs was during the measurement. */
+    enum grouping by;      /* Likewise --by. */
 };

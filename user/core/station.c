@@ -37,12 +37,14 @@ void station_clear(struct station *station)
     station->beyond_job_ns = 0;
     station->beyond_arrival_levels = station->beyond_completion_levels = 0;
     memset(station->totals, 0, sizeof(station->totals));
+    ledger_clear(&station->ledger);
 }
 
 void station_free(struct station *station)
 {
     free(station->levels);
     free(station->histogram);
+    ledger_free(&station->ledger);
     *station = (struct station){0};
 }
 
@@ -187,7 +189,7 @@ static int add_levels(struct station *into, const struct station *from)
 
 static int add_counts(struct station *into, const struct station *from)
 {
-    if (add_levels(into, from))
+    if (add_levels(into, from) || ledger_merge(&into->ledger, &from->ledger))
         return -ENOMEM;
     if (from->bucket_first < from->bucket_end) {
         if (cover_buckets(into, from->bucket_first, from->bucket_end))

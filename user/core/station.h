@@ -13,13 +13,16 @@
 #include "base/units.h"
 #include "bpf/common/maps.h"
 #include "core/kind.h"
+#include "core/ledger.h"
 
 /* Recordings store these by the names in core/kind.c, and a kind's own by its descriptor's. */
 enum station_flag {
-    STATION_APPROXIMATE = 1 << 0, /* Times were corrected after lost events. */
-    STATION_NO_QUEUE = 1 << 1,    /* Jobs pass in no time: only the counts mean anything. */
-    STATION_NO_LEVELS = 1 << 2,   /* n was not followed: counts, W and latencies stand. */
-    STATION_NO_WAIT = 1 << 3,     /* The source cannot tell when service starts. */
+    STATION_APPROXIMATE = 1 << 0,    /* Times were corrected after lost events. */
+    STATION_NO_QUEUE = 1 << 1,       /* Jobs pass in no time: only the counts mean anything. */
+    STATION_NO_LEVELS = 1 << 2,      /* n was not followed: counts, W and latencies stand. */
+    STATION_NO_WAIT = 1 << 3,        /* The source cannot tell when service starts. */
+    STATION_OWNED = 1 << 4,          /* Its jobs were counted by owner, in `ledger`. */
+    STATION_TURNS_INFERRED = 1 << 5, /* Who held the server is told from completions alone. */
     STATION_FIRST_FLAG_OF_KIND = 1 << 16,
 };
 
@@ -74,6 +77,7 @@ struct station {
     /* Residences of the timed jobs: NULL or HISTOGRAM_BUCKETS long, and 0 outside the range. */
     uint64_t *histogram;
     uint32_t bucket_first, bucket_end;
+    struct ledger ledger;
 };
 
 /* The sums over all levels. */

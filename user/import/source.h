@@ -16,6 +16,7 @@ struct source_options {
      * recording has fewer. SIZE_MAX yields a recording's own intervals.
      */
     size_t pieces;
+    enum grouping by; /* Whether owners are wanted, so that a reader can spare the work. */
     const char *columns;
     char decimal_mark; /* For a CSV: '.' or ',', or 0 to tell from its numbers. */
     /* Called now and then during long work, with the part done from 0 to 1. */

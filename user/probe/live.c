@@ -68,7 +68,8 @@ static int resolve_all(struct live *live, const struct live_options *options, st
     return result;
 }
 
-static int describe_machine(struct live *live, const struct jobs_spec *jobs, struct error *error)
+static int describe_machine(struct live *live, const struct live_options *options,
+                            struct error *error)
 {
     struct provenance *provenance = &live->provenance;
     long cpus = sysconf(_SC_NPROCESSORS_ONLN);
@@ -81,8 +82,9 @@ static int describe_machine(struct live *live, const struct jobs_spec *jobs, str
     copy_printable(provenance->kernel, sizeof(provenance->kernel), system.release);
     provenance->is_live = true;
     provenance->cpus = cpus > 0 ? cpus : 0;
-    if (jobs)
-        provenance->jobs = *jobs;
+    if (options->jobs)
+        provenance->jobs = *options->jobs;
+    provenance->by = options->by;
     live->kernel_offset = probe_clock_offset();
     return 0;
 }
@@ -160,7 +162,7 @@ int live_open(struct live **opened, const struct live_options *options, struct n
     if (!result)
         result = require_privileges(error);
     if (!result)
-        result = describe_machine(live, options->jobs, error);
+        result = describe_machine(live, options, error);
     if (!result)
         result = open_probes(live, *options, notes, error);
     if (!result)

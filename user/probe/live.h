@@ -14,6 +14,8 @@ struct live_options {
     pid_t ancestor;        /* A bare `procs` follows the processes that this one starts later. */
     uint64_t max_stations; /* Per kind. */
     uint64_t max_jobs;     /* Per kind: the size of its table of jobs present. */
+    enum grouping by;      /* Either grouping has both cgroups and programs counted. */
+    uint64_t max_owners;   /* Per kind: those counted by name at one time. */
     uint64_t drop_one_in;  /* For tests: the probes ignore one event in this many. */
     bool per_cpu;          /* Disks: no counter that all CPUs share, and so no queue lengths. */
 };

@@ -25,6 +25,7 @@ int session_open_live(struct session *session, struct live_options options, stru
     int result = read_drop_setting(&options, error);
 
     options.jobs = &session->jobs;
+    options.by = session->by;
     notes_clear(&session->notes);
     if (!result)
         result = live_open(&session->live, &options, &session->notes, error);
@@ -41,6 +42,8 @@ int session_open_file(struct session *session, const char *path,
     /* A system view of a few stations would pass for that of the system. */
     if (!result && !session->jobs.type && !(options->selection && options->selection->count))
         session->jobs = source_provenance(session->source)->jobs;
+    if (!result && session->by == BY_DEFAULT)
+        session->by = source_provenance(session->source)->by;
     return result;
 }
 
@@ -109,8 +112,13 @@ int session_analyse(struct session *session, struct analysis *interval, struct e
 {
     if (!session->analyst)
         session->analyst = analyst_new(&session->jobs);
-    if (!session->analyst || analyst_add(session->analyst, &session->observation, interval))
+    if (!session->analyst)
         return fail_no_memory(error);
+    analyst_group_by(session->analyst, session->by);
+    if (analyst_add(session->analyst, &session->observation, interval))
+        return fail_no_memory(error);
+    if (!session->has_summary)
+        analyst_forget_owners(session->analyst);
     forget_gone_stations(session);
     return 0;
 }

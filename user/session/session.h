@@ -27,6 +27,7 @@ struct waiter {
 /* Zero it, and set the first group of members before opening. Zeroed memory may be closed. */
 struct session {
     struct jobs_spec jobs; /* Without it, a file that is read whole supplies its own. */
+    enum grouping by;      /* Likewise. It may change between intervals, once owners are counted. */
     bool has_summary;      /* The whole run will be shown, with the stations that have gone. */
     /* These three are for a live run. With no waiter, an interval lasts until it is asked for. */
     struct waiter waiter;

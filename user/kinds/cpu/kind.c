@@ -52,6 +52,7 @@ const struct kind cpu_kind = {
     .role = ROLE_POOL_MEMBER,
     .probe = &cpu_probe,
     .is_default = true,
+    .has_owners = true,
     .figures = &cpu_figures,
     .totals = totals,
     .wording =

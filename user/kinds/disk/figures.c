@@ -89,8 +89,18 @@ static void remark(const struct figures *figures, struct notes *notes)
         notes_add(notes, "%.0f requests failed", failed);
 }
 
+static uint128_t count_bytes(const struct station *station)
+{
+    uint128_t bytes = 0;
+
+    for (size_t operation = 0; operation < DISK_OPERATIONS; operation++)
+        bytes += station->totals[DISK_TOTAL(operation, OPERATION_BYTES)];
+    return bytes;
+}
+
 const struct kind_figures disk_figures = {
     .metrics = metrics,
     .metric_count = ARRAY_LENGTH(metrics),
+    .bytes = count_bytes,
     .remark = remark,
 };

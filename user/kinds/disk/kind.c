@@ -38,6 +38,7 @@ const struct kind disk_kind = {
     .wait_meaning = WAIT_IS_FOR_DISPATCH,
     .probe = &disk_probe,
     .is_default = true,
+    .has_owners = true,
     .figures = &disk_figures,
     .totals = totals,
     .wording =
