@@ -5,6 +5,7 @@
 #include "analysis/findings.h"
 #include "analysis/metrics.h"
 #include "base/text.h"
+#include "view/json/fields.h"
 #include "view/view.h"
 #include "view/writing.h"
 
@@ -16,32 +17,14 @@ struct json_view {
     bool showed_system;
 };
 
-/* The member `key` of `object`, made with `make` if it is missing. NULL without memory. */
-static json_t *member(json_t *object, const char *key, size_t length, json_t *(*make)(void))
-{
-    if (!json_object_getn(object, key, length) && json_object_setn_new(object, key, length, make()))
-        return NULL;
-    return json_object_getn(object, key, length);
-}
-
 /* Takes over `value`, also on failure, as jansson's setters do. */
 static int set_nested(json_t *object, const char *path, json_t *value)
 {
     for (const char *dot; (dot = strchr(path, '.')); path = dot + 1)
-        object = member(object, path, dot - path, json_object);
+        object = json_member(object, path, dot - path, json_object);
     return json_object_set_new(object, path, value);
 }
 
-static json_t *metric_to_json(const struct metric *metric, double value)
-{
-    bool is_whole = metric->unit == UNIT_COUNT || (metric->unit == UNIT_BYTES && metric->additive);
-
-    if (is_whole && fabs(value) < 0x1p63 && value == floor(value))
-        return json_integer((json_int_t)value);
-    return json_figure(value);
-}
-
-/* "undefined" maps each reason to the fields that are null for it. */
 static int add_metrics(json_t *object, const struct figures *figures)
 {
     json_t *reasons = json_object();
@@ -51,13 +34,10 @@ static int add_metrics(json_t *object, const struct figures *figures)
     for (size_t i = 0; (metric = metric_at(figures->station->kind, i)); i++) {
         double value = metric_value(metric, figures);
 
-        failed |= set_nested(object, metric->name, metric_to_json(metric, value));
-        if (!isfinite(value)) {
-            const char *reason = reason_text(reason_of(value));
-
-            failed |= json_array_append_new(member(reasons, reason, strlen(reason), json_array),
-                                            json_string(metric->name));
-        }
+        failed |=
+            set_nested(object, metric->name, json_quantity(metric->unit, metric->additive, value));
+        if (!isfinite(value))
+            failed |= json_add_reason(reasons, reason_of(value), metric->name);
     }
     return json_object_set_new(object, "undefined", reasons) | failed;
 }
@@ -130,8 +110,9 @@ static json_t *station_to_json(const struct figures *figures, bool explain)
     json_t *object = json_pack("{ss ss sb}", "kind", station->kind->name, "name", station->name,
                                "approximate", (station->flags & STATION_APPROXIMATE) != 0);
 
-    if (object && (add_metrics(object, figures) || add_levels(object, figures) ||
-                   add_words(object, figures, explain))) {
+    if (object &&
+        (add_metrics(object, figures) || add_levels(object, figures) ||
+         add_words(object, figures, explain) || json_add_owners(object, figures->ownership))) {
         json_decref(object);
         return NULL;
     }
@@ -153,6 +134,8 @@ json_t *analysis_to_json(const struct analysis *analysis, bool explain)
                   "seconds", seconds_of(observation->duration_ns), "gap_seconds",
                   seconds_of(observation->gap_ns), "lost_events",
                   (json_int_t)observation->lost_events, "stations", stations);
+    if (grouping_has_owners(analysis->by))
+        failed |= json_object_set_new(object, "by", json_string(grouping_name(analysis->by)));
     if (analysis->system)
         failed |= json_object_set_new(object, "system", system_to_json(analysis->system));
     if (!failed)
