@@ -63,6 +63,8 @@ struct kind_wording {
     const char *plural;       /* "disks" */
     const char *usage, *help; /* Its line in --help. Required where there is a probe. */
     const char *in_service;   /* What --explain calls the station without its queue. */
+    const char *jobs;         /* What an owner has there: "requests". */
+    const char *idle;         /* What OWNER_IDLE is, as a cause of waiting. */
     /* What would relieve this bottleneck, to end a sentence. `job` is "job" or "request". */
     struct phrase (*remedy)(const struct resource *limit, const char *job);
     /* For a pool that has room while its busiest member has none: why, and what to do. */

@@ -92,7 +92,7 @@ bool owner_stands_for(const struct owner *owner, const char *stand_in)
     return !*owner->cgroup && strcmp(owner->program, stand_in) == 0;
 }
 
-static bool names_stand_in(const char *name)
+bool owner_name_is_stand_in(const char *name)
 {
     return !strcmp(name, OWNER_OTHER) || !strcmp(name, OWNER_QUOTA) || !strcmp(name, OWNER_IDLE);
 }
@@ -104,7 +104,7 @@ struct owner *owner_group(const struct owner *owner, enum grouping by)
     char apart[32];
 
     /* A program may call itself anything, but must not pass for a stand-in. */
-    if (*owner->cgroup && names_stand_in(name)) {
+    if (*owner->cgroup && owner_name_is_stand_in(name)) {
         snprintf(apart, sizeof(apart), "%s (so named)", name);
         name = apart;
     }

@@ -55,6 +55,7 @@ void owner_release(struct owner *owner);
 bool owner_equals(const struct owner *left, const struct owner *right);
 /* `stand_in` is OWNER_OTHER, OWNER_QUOTA or OWNER_IDLE. */
 bool owner_stands_for(const struct owner *owner, const char *stand_in);
+bool owner_name_is_stand_in(const char *name);
 /*
  * A new owner for all that have the same cgroup, or the same program. Its `program` is the name
  * that users see, which never is that of a stand-in unless it is one. NULL without memory.

@@ -60,6 +60,8 @@ const struct kind cpu_kind = {
             .plural = "CPUs",
             .usage = "cpu, cpu:N",
             .help = "run queues",
+            .jobs = "threads",
+            .idle = "a CPU waking from idle",
             .remedy = remedy,
             .advise_on_member = advise_on_member,
         },

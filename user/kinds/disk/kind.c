@@ -47,6 +47,7 @@ const struct kind disk_kind = {
             .usage = "disk, disk:NAME",
             .help = "block devices; also sda, /dev/sda, a partition or a mount point",
             .in_service = "device alone",
+            .jobs = "requests",
             .remedy = remedy,
         },
 };
