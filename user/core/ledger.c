@@ -67,23 +67,40 @@ void account_add(struct account *into, const struct account *from)
     into->bytes += from->bytes;
 }
 
+static uint64_t pair_of(uint32_t victim, uint32_t culprit)
+{
+    return (uint64_t)victim * INT32_MAX + culprit;
+}
+
+static struct blame *find_blame(const struct ledger *ledger, uint32_t victim, uint32_t culprit)
+{
+    struct hash_search search = hash_search(&ledger->blames_by_pair, pair_of(victim, culprit));
+    uint32_t at;
+
+    while (hash_next(&search, &at))
+        if (ledger->blames[at].victim == victim && ledger->blames[at].culprit == culprit)
+            return &ledger->blames[at];
+    return NULL;
+}
+
+bool ledger_has_blame(const struct ledger *ledger, uint32_t victim, uint32_t culprit)
+{
+    return find_blame(ledger, victim, culprit) != NULL;
+}
+
 int ledger_blame(struct ledger *ledger, uint32_t victim, uint32_t culprit, double ns)
 {
-    uint64_t pair = (uint64_t)victim * INT32_MAX + culprit;
-    struct hash_search search = hash_search(&ledger->blames_by_pair, pair);
-    struct blame *blames = ledger->blames;
-    uint32_t position;
+    struct blame *known = find_blame(ledger, victim, culprit), *blames = ledger->blames;
 
-    while (hash_next(&search, &position))
-        if (blames[position].victim == victim && blames[position].culprit == culprit) {
-            blames[position].ns += ns;
-            return 0;
-        }
+    if (known) {
+        known->ns += ns;
+        return 0;
+    }
     blames = with_room(blames, ledger->blame_count, &ledger->blame_room, sizeof(*blames));
     if (!blames)
         return -ENOMEM;
     ledger->blames = blames;
-    if (hash_index_add(&ledger->blames_by_pair, pair, ledger->blame_count))
+    if (hash_index_add(&ledger->blames_by_pair, pair_of(victim, culprit), ledger->blame_count))
         return -ENOMEM;
     blames[ledger->blame_count++] = (struct blame){victim, culprit, ns};
     return 0;

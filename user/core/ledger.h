@@ -54,6 +54,8 @@ int ledger_stand_in(struct ledger *ledger, const char *stand_in);
 /* Adds the counts of `from`, whoever its owner is. */
 void account_add(struct account *into, const struct account *from);
 
+bool ledger_has_blame(const struct ledger *ledger, uint32_t victim, uint32_t culprit);
+
 /* These return 0 or -ENOMEM. */
 int ledger_blame(struct ledger *ledger, uint32_t victim, uint32_t culprit, double ns);
 int ledger_merge(struct ledger *into, const struct ledger *from);

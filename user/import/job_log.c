@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 _Static_assert(sizeof(struct logged_job) == sizeof(struct item), "jobs are sorted as items");
-_Static_assert(OBSERVATION_STATIONS_MAX <= UINT16_MAX, "a job names its station in 16 bits");
+_Static_assert(OBSERVATION_STATIONS_MAX <= 1 << JOB_STATION_BITS, "a job can name any station");
 
 int job_log_add_station(struct job_log *log, const struct kind *kind, const char *name,
                         struct error *error)
@@ -22,7 +22,7 @@ int job_log_add_station(struct job_log *log, const struct kind *kind, const char
             return fail_no_memory(error);
         log->stations = stations;
     }
-    log->stations[count] = (struct station){0};
+    log->stations[count] = (struct station){.flags = log->has_owners ? STATION_OWNED : 0};
     station_name(&log->stations[count], kind, name);
     return (int)log->station_count++;
 }
@@ -39,6 +39,7 @@ int job_log_add(struct job_log *log, const struct logged_job *job, struct error 
 void job_log_free(struct job_log *log)
 {
     sorter_free(&log->jobs);
+    roster_free(&log->roster);
     free(log->stations);
     *log = (struct job_log){0};
 }

@@ -2,13 +2,16 @@
 #pragma once
 
 #include "core/range.h"
+#include "import/roster.h"
 #include "import/sorter.h"
+
+#define JOB_STATION_BITS 14
 
 enum outcome {
     JOB_SERVED,
     JOB_FAILED,
     JOB_UNSERVED, /* It left without service, as a request does that merges into another. */
-    JOB_TALLY,    /* Not a job: at arrival_ns, adds 1 to the station's totals[operation]. */
+    JOB_TALLY,    /* Not a job: at arrival_ns, adds 1 to the station's totals[bytes]. */
 };
 
 /*
@@ -20,9 +23,10 @@ struct logged_job {
     int64_t arrival_ns, completion_ns;
     uint64_t wait_ns;
     uint32_t bytes;
-    uint16_t station;
-    uint8_t outcome;
-    uint8_t operation; /* For a disk, an enum disk_operation. */
+    uint32_t station : JOB_STATION_BITS;
+    uint32_t outcome : 2;
+    uint32_t operation : 3;       /* For a disk, an enum disk_operation. */
+    uint32_t owner : ROSTER_BITS; /* Its number in the log's roster. */
 };
 
 /* Zeroed memory is an empty log. */
@@ -32,6 +36,8 @@ struct job_log {
     bool has_wall_clock;
     struct station *stations; /* Their names, flags and facts. No two may share a name. */
     size_t station_count;
+    bool has_owners; /* They were asked for, and the file tells them. Set it before any station. */
+    struct roster roster;
     /* Optional: adds a job that completed to the totals of its station's kind. */
     void (*count_served)(struct station *station, const struct logged_job *job);
 };

@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "core/tracker.h"
-#include "import/job_log.h"
+#include "import/books.h"
 
 /*
  * Refuses an --every that is probably in the wrong unit, rather than writing reports for hours. A
@@ -24,6 +24,7 @@ struct replay {
     struct job_log log;
     struct tracker *trackers; /* By the log's station numbers. */
     size_t *in_order;         /* Those numbers, in the order of an observation. */
+    struct books books;
 
     struct logged_job upcoming;
     bool has_upcoming;
@@ -64,8 +65,9 @@ static int arrive(struct replay *replay, struct error *error)
 
     memcpy(&entry.item, &swapped, sizeof(entry.item));
     if (job.outcome == JOB_TALLY)
-        tracker->station.totals[job.operation]++;
-    else if (tracker_arrive(tracker, job.arrival_ns, NULL) || heap_push(&replay->present, &entry))
+        tracker->station.totals[job.bytes]++;
+    else if (tracker_arrive(tracker, job.arrival_ns, NULL) || heap_push(&replay->present, &entry) ||
+             books_arrive(&replay->books, &job))
         return fail_no_memory(error);
     return fetch(replay, error);
 }
@@ -88,7 +90,7 @@ static int depart(struct replay *replay, struct error *error)
         if (replay->log.count_served)
             replay->log.count_served(&tracker->station, &job);
     }
-    return failed ? fail_no_memory(error) : 0;
+    return failed || books_depart(&replay->books, &job) ? fail_no_memory(error) : 0;
 }
 
 /* At one instant earlier jobs complete, then jobs arrive, then those that take no time complete. */
@@ -134,7 +136,8 @@ static int cut(struct replay *replay, int64_t now_ns, struct observation *observ
         struct station *into =
             is_wanted ? observation_station(observation, station->kind, station->name) : NULL;
 
-        if ((is_wanted && !into) || tracker_cut(tracker, now_ns, into))
+        if ((is_wanted && !into) || tracker_cut(tracker, now_ns, into) ||
+            books_cut(&replay->books, replay->in_order[i], now_ns, into))
             return fail_no_memory(error);
     }
     replay->now_ns = now_ns;
@@ -185,6 +188,7 @@ static void close_replay(struct reader *reader)
         tracker_free(&replay->trackers[i]);
     free(replay->trackers);
     free(replay->in_order);
+    books_close(&replay->books);
     heap_free(&replay->present);
     job_log_free(&replay->log);
     free(replay);
@@ -224,7 +228,7 @@ static int start_trackers(struct replay *replay, struct error *error)
 
     replay->trackers = calloc(log->station_count, sizeof(*replay->trackers));
     replay->in_order = calloc(log->station_count, sizeof(*replay->in_order));
-    if (!replay->trackers || !replay->in_order)
+    if (!replay->trackers || !replay->in_order || books_open(&replay->books, log))
         return fail_no_memory(error);
     for (size_t i = 0; i < log->station_count; i++) {
         tracker_start(&replay->trackers[i], log->span.from_ns);
@@ -252,6 +256,9 @@ int replay_open(struct reader **reader, struct job_log *log, struct reading *rea
         close_replay(&replay->reader);
         return result;
     }
+    if (replay->log.roster.has_overflowed)
+        notes_add(&reading->notes, "%s names over %d owners: those after them count as '%s'",
+                  reading->provenance.origin, ROSTER_MAX, OWNER_OTHER);
     *reader = &replay->reader;
     return 0;
 }

@@ -35,7 +35,7 @@ static struct request request_of(const struct block_event *event, enum request_s
 {
     return (struct request){
         .job = {event->time_ns, event->time_ns, 0, event->bytes, event->station, JOB_SERVED,
-                event->operation},
+                event->operation, ROSTER_OTHER},
         .sector = event->sector,
         .remaining = event->bytes,
         .state = state,
@@ -60,7 +60,8 @@ static int add(struct matcher *matcher, const struct block_event *event, enum re
 /* Logs no job, but 1 more of one of the station's totals at that time. */
 static int tally(struct matcher *matcher, uint16_t station, int64_t time_ns, int total)
 {
-    struct logged_job mark = {time_ns, time_ns, 0, 0, station, JOB_TALLY, total};
+    struct logged_job mark = {time_ns, time_ns, .bytes = total, .station = station,
+                              .outcome = JOB_TALLY};
 
     return job_log_add(matcher->events->log, &mark, matcher->error);
 }

@@ -9,8 +9,8 @@
 #include "base/units.h"
 #include "base/timestamp.h"
 
-static const char *const role_names[ROLE_COUNT] = {"arrival", "completion", "latency", "start",
-                                                   "station"};
+static const char *const role_names[ROLE_COUNT] = {"arrival", "completion", "latency",
+                                                   "start",   "station",    "owner"};
 
 const char *role_name(enum role role)
 {
@@ -50,7 +50,11 @@ static enum role parse_name(const char *name, size_t length, int64_t *unit_ns)
     char simple[48] = "";
 
     simplify(simple, sizeof(simple), name, length);
-    for (enum role role = 0; role < ROLE_COUNT; role++) {
+    *unit_ns = NS_PER_SECOND;
+    /* It takes no unit: owner_ns is a namespace. */
+    if (strcmp(simple, role_names[ROLE_OWNER]) == 0)
+        return ROLE_OWNER;
+    for (enum role role = 0; role < ROLE_OWNER; role++) {
         const char *rest = simple;
 
         if (!skip_word(&rest, role_names[role]))
@@ -75,7 +79,8 @@ static bool are_enough(const struct columns *columns)
            2;
 }
 
-int columns_from_header(struct columns *columns, const struct row *row, struct error *error)
+int columns_from_header(struct columns *columns, const struct row *row, bool wants_owners,
+                        struct error *error)
 {
     enum role repeated = ROLE_COUNT;
 
@@ -84,7 +89,7 @@ int columns_from_header(struct columns *columns, const struct row *row, struct e
         int64_t unit_ns;
         enum role role = parse_name(row_cell(row, i), strlen(row_cell(row, i)), &unit_ns);
 
-        if (role == ROLE_COUNT)
+        if (role == ROLE_COUNT || (role == ROLE_OWNER && !wants_owners))
             continue;
         if (columns->of[role].is_present)
             repeated = role;
@@ -107,7 +112,8 @@ int columns_from_option(struct columns *columns, const char *text, struct error 
         if (role == ROLE_COUNT && (int)strspn(text, "- ") < length)
             return fail(error, -EINVAL,
                         "--columns: '%.*s' is not arrival, completion, latency or start, each with "
-                        "an optional _ms, _us or _ns; nor station; nor - for a column to skip",
+                        "an optional _ms, _us or _ns; nor station or owner; nor - for a column to "
+                        "skip",
                         length, text);
         if (role != ROLE_COUNT && columns->of[role].is_present)
             return fail(error, -EINVAL, "--columns names %s twice", role_names[role]);

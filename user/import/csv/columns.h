@@ -11,6 +11,7 @@ enum role {
     ROLE_LATENCY,
     ROLE_START,
     ROLE_STATION,
+    ROLE_OWNER,
     ROLE_COUNT,
 };
 
@@ -25,7 +26,11 @@ struct columns {
 };
 
 const char *role_name(enum role role);
-/* Returns 1 if the row names enough columns to be the header, 0 if not, or -EINVAL. */
-int columns_from_header(struct columns *columns, const struct row *row, struct error *error);
+/*
+ * Returns 1 if the row names enough columns to be the header, 0 if not, or -EINVAL.
+ * Unless owners are wanted, a column of them is one like any other that means nothing here.
+ */
+int columns_from_header(struct columns *columns, const struct row *row, bool wants_owners,
+                        struct error *error);
 /* The value of --columns: "completion_us,-,latency_us". */
 int columns_from_option(struct columns *columns, const char *text, struct error *error);

@@ -51,6 +51,11 @@ static bool has(const struct job_csv *csv, enum role role)
     return csv->columns.of[role].is_present;
 }
 
+static bool wants_owners(const struct job_csv *csv)
+{
+    return grouping_has_owners(csv->reading->options->by);
+}
+
 static const char *cell_of(const struct job_csv *csv, enum role role)
 {
     return row_cell(&csv->row, csv->columns.of[role].index);
@@ -142,21 +147,35 @@ static int settle_ends(const struct job_csv *csv, struct timestamp *times, struc
 
 static int add_station(struct job_csv *csv, const char *name, struct error *error)
 {
-    int number = job_log_add_station(csv->log, &queue_kind, name, error);
+    int number;
 
+    csv->log->has_owners = wants_owners(csv) && has(csv, ROLE_OWNER);
+    number = job_log_add_station(csv->log, &queue_kind, name, error);
     if (number < 0)
         return number;
-    csv->log->stations[number].flags = has(csv, ROLE_START) ? 0 : STATION_NO_WAIT;
+    if (!has(csv, ROLE_START))
+        csv->log->stations[number].flags |=
+            STATION_NO_WAIT | (csv->log->has_owners ? STATION_TURNS_INFERRED : 0);
     if (json_object_set_new(csv->station_numbers, name, json_integer(number)))
         return fail_no_memory(error);
     return number;
+}
+
+/* jansson takes only UTF-8. */
+static bool is_utf8(const char *cell)
+{
+    json_t *text = json_string(cell);
+    bool is_taken = text != NULL;
+
+    json_decref(text);
+    return is_taken;
 }
 
 /* Returns the station's number or a negative errno. */
 static int find_station(struct job_csv *csv, struct error *error)
 {
     const char *cell = has(csv, ROLE_STATION) ? cell_of(csv, ROLE_STATION) : DEFAULT_STATION;
-    json_t *known = json_object_get(csv->station_numbers, cell), *text;
+    json_t *known = json_object_get(csv->station_numbers, cell);
     char name[STATION_NAME_SIZE];
 
     if (known)
@@ -166,20 +185,37 @@ static int find_station(struct job_csv *csv, struct error *error)
     if (strlen(cell) >= sizeof(name))
         return fail(error, -E2BIG, "the station's name is longer than %zu bytes", sizeof(name) - 1);
     copy_printable(name, sizeof(name), cell);
-    /* jansson takes only UTF-8. */
-    text = json_string(cell);
-    json_decref(text);
-    if (!text)
+    if (!is_utf8(cell))
         return fail(error, -EINVAL, "the station '%s' is not UTF-8: save the file as UTF-8", name);
     known = json_object_get(csv->station_numbers, name);
     return known ? (int)json_integer_value(known) : add_station(csv, name, error);
+}
+
+/* Returns the owner's number or a negative errno. */
+static int find_owner(struct job_csv *csv, struct error *error)
+{
+    const char *cell = cell_of(csv, ROLE_OWNER);
+    struct roster *roster = &csv->log->roster;
+    uint32_t known = roster->count;
+    int number;
+
+    if (strlen(cell) >= OWNER_CGROUP_SIZE)
+        return fail(error, -E2BIG, "the owner's name is longer than %d bytes",
+                    OWNER_CGROUP_SIZE - 1);
+    number = roster_number(roster, cell);
+    if (number < 0)
+        return fail_no_memory(error);
+    if (roster->count > known && !is_utf8(cell))
+        return fail(error, -EINVAL, "the owner '%s' is not UTF-8: save the file as UTF-8",
+                    roster_owner(roster, number)->program);
+    return number;
 }
 
 static int take_job(struct job_csv *csv, struct error *error)
 {
     struct timestamp times[ROLE_STATION] = {0};
     struct logged_job job;
-    int station;
+    int station, owner;
 
     if (csv->row.filled > csv->width)
         return fail(error, -EINVAL,
@@ -194,8 +230,11 @@ static int take_job(struct job_csv *csv, struct error *error)
     station = find_station(csv, error);
     if (station < 0)
         return station;
-    job =
-        (struct logged_job){times[ROLE_ARRIVAL].ns, times[ROLE_COMPLETION].ns, .station = station};
+    owner = csv->log->has_owners ? find_owner(csv, error) : ROSTER_OTHER;
+    if (owner < 0)
+        return owner;
+    job = (struct logged_job){times[ROLE_ARRIVAL].ns, times[ROLE_COMPLETION].ns, .station = station,
+                              .owner = owner};
     if (has(csv, ROLE_START)) {
         if (times[ROLE_START].ns < job.arrival_ns || times[ROLE_START].ns > job.completion_ns)
             return fail(error, -EINVAL,
@@ -212,7 +251,7 @@ static bool repeats_header(const struct job_csv *csv)
     struct columns columns;
     struct error ignored;
 
-    if (columns_from_header(&columns, &csv->row, &ignored) <= 0)
+    if (columns_from_header(&columns, &csv->row, wants_owners(csv), &ignored) <= 0)
         return false;
     for (enum role role = 0; role < ROLE_COUNT; role++)
         if (columns.of[role].index != csv->columns.of[role].index ||
@@ -254,7 +293,7 @@ static int try_separators(struct job_csv *csv, const char *line, struct error *e
         if (result > 0 && csv->reading->options->columns)
             result = *line != '#' && count_numbers(csv) >= 2;
         else if (result > 0)
-            result = columns_from_header(&csv->columns, &csv->row, error);
+            result = columns_from_header(&csv->columns, &csv->row, wants_owners(csv), error);
         if (result) {
             csv->separator = *separator;
             csv->width = csv->row.count;
@@ -346,6 +385,11 @@ int job_csv_read(struct input *input, struct job_log *log, struct reading *readi
         result = find_first_row(&csv, error);
     if (!result)
         result = read_rows(&csv, error);
+    if (!result && wants_owners(&csv) && !log->has_owners)
+        notes_add(&reading->notes,
+                  "%s does not say whose each job is, which --by needs: name a column 'owner', in "
+                  "the header or with --columns",
+                  reading->provenance.origin);
     log->has_wall_clock = csv.form >= TIME_DATE || log->span.from_ns >= WALL_CLOCK_MIN_NS;
     json_decref(csv.station_numbers);
     row_free(&csv.row);
