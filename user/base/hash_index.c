@@ -5,6 +5,15 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* FNV-1a, over the final zero too, so that texts in a row cannot run together. */
+uint64_t hash_text(uint64_t hash, const char *text)
+{
+    do
+        hash = (hash ^ (unsigned char)*text) * 0x100000001b3ULL;
+    while (*text++);
+    return hash;
+}
+
 /* Every bit of the hash has a say, so callers may pass small numbers as they are. */
 static uint32_t shorten(uint64_t hash)
 {

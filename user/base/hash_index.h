@@ -11,6 +11,10 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#define HASH_START 0xcbf29ce484222325ULL
+/* Continues `hash`, which for the first text is HASH_START. */
+uint64_t hash_text(uint64_t hash, const char *text);
+
 /* Zeroed memory is an empty index. */
 struct hash_index {
     uint64_t *entries; /* [32 bits of the hash][the position + 1], or 0. */

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/hash_index.h"
 #include "base/text.h"
 
 static const char *const grouping_names[] = {
@@ -29,15 +30,6 @@ const char *grouping_name(enum grouping by)
     return grouping_names[by];
 }
 
-/* FNV-1a, over the final zero too, so that texts in a row cannot run together. */
-static uint64_t hash_text(uint64_t hash, const char *text)
-{
-    do
-        hash = (hash ^ (unsigned char)*text) * 0x100000001b3ULL;
-    while (*text++);
-    return hash;
-}
-
 static size_t size_within(const char *text, size_t limit)
 {
     return strnlen(text, limit - 1) + 1;
@@ -60,7 +52,7 @@ static struct owner *make(const char *cgroup, const char *program, size_t progra
     copy_printable(text + cgroup_size, program_size, program);
     copy_printable(text + cgroup_size + program_size, label_size, label);
     *owner = (struct owner){text, text + cgroup_size, text + cgroup_size + program_size, 0, 1};
-    owner->hash = hash_text(hash_text(0xcbf29ce484222325ULL, owner->cgroup), owner->program);
+    owner->hash = hash_text(hash_text(HASH_START, owner->cgroup), owner->program);
     return owner;
 }
 
