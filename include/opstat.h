@@ -48,6 +48,7 @@ const char *opstat_note(const struct opstat *opstat, size_t index);
  *   "jobs"                                    adds the system view
  *   "from", "to", "every", "columns"          for a file
  *   "interval", "max-stations", "max-jobs"    for the kernel
+ *   "netns"                                   a pid, name or path: where net and tcp are measured
  */
 int opstat_set(struct opstat *opstat, const char *name, const char *value);
 
@@ -55,6 +56,9 @@ int opstat_set(struct opstat *opstat, const char *name, const char *value);
  * Attaches to the running kernel, which needs root or CAP_BPF and CAP_PERFMON. No later call needs
  * them. A bare "procs" follows the processes that the caller starts afterwards. libbpf's log is
  * silenced for the length of the call.
+ *
+ * "netns" also needs CAP_SYS_ADMIN. Other network namespaces are entered only by a thread of the
+ * library's own, which takes no signals and ends before this returns.
  */
 int opstat_open_live(struct opstat *opstat);
 
@@ -67,7 +71,7 @@ int opstat_open_file(struct opstat *opstat, const char *path);
  * Live, it is the time since the last call. With the option "interval", this waits for the
  * interval's end and heals lost events each second meanwhile, as the program does; a signal handler
  * ends the interval early. Without it, this does not wait and heals once, so call it every second
- * or so. The library starts no thread.
+ * or so. No thread of the library runs between calls.
  */
 int opstat_next(struct opstat *opstat);
 

@@ -137,6 +137,11 @@ void station_remarks(const struct figures *figures, struct notes *notes)
     if (bridged > 0)
         notes_add(notes, "%.0f of the arrivals and departures happened while it was not observed",
                   bridged);
+    if (*station->facts.netns)
+        notes_add(notes, "in the network namespace of %s%s", station->facts.netns,
+                  station->facts.netns_is_abandoned
+                      ? ", which is gone: if a container was restarted, restart opstat too"
+                      : "");
     if (kind->remark)
         kind->remark(figures, notes);
 }

@@ -37,6 +37,7 @@ void opstat_free(struct opstat *opstat)
     free(opstat->from);
     free(opstat->to);
     free(opstat->columns);
+    free(opstat->netns);
     free(opstat);
 }
 
@@ -135,6 +136,8 @@ int opstat_set(struct opstat *opstat, const char *name, const char *value)
         return keep_text(&opstat->to, value, error);
     if (strcmp(name, "columns") == 0)
         return keep_text(&opstat->columns, value, error);
+    if (strcmp(name, "netns") == 0)
+        return keep_text(&opstat->netns, value, error);
     if (strcmp(name, "max-stations") == 0)
         return parse_count(value, &opstat->live_options.max_stations, error);
     if (strcmp(name, "max-jobs") == 0)
@@ -150,6 +153,7 @@ int opstat_open_live(struct opstat *opstat)
     if (result)
         return result;
     opstat->live_options.selection = &opstat->selection;
+    opstat->live_options.netns = opstat->netns;
     opstat->live_options.ancestor = getpid();
     log = libbpf_set_print(NULL);
     result = session_open_live(&opstat->session, opstat->live_options, &opstat->error);

@@ -20,7 +20,7 @@ struct opstat {
     struct selection selection;
     struct live_options live_options;
     struct source_options source_options;
-    char *from, *to, *columns;
+    char *from, *to, *columns, *netns;
 
     struct session session;
     struct feed feed; /* In use only while the session has no source. */

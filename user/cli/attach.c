@@ -6,6 +6,8 @@
 #define LIVE_OPTION(member) offsetof(struct attach_settings, live.member)
 
 const struct option_spec attach_options[] = {
+    {"netns", "PID|NAME|PATH", set_text, LIVE_OPTION(netns),
+     "measure net and tcp stations in that network namespace"},
     {"max-stations", "N", set_count, LIVE_OPTION(max_stations),
      "room in the kernel for N stations of each kind"},
     {"max-jobs", "N", set_count, LIVE_OPTION(max_jobs),

@@ -49,6 +49,8 @@ struct station_facts {
     char discipline[32];           /* The I/O scheduler or the qdisc. */
     char model[48];
     char members[256]; /* The stations of its kind that it is stacked on, joined by commas. */
+    char netns[128];   /* Its network namespace, if --netns chose that. */
+    uint64_t netns_is_abandoned; /* 1 once the process or name that chose it is gone. */
 };
 
 /* Zeroed memory is an empty station. */

@@ -8,6 +8,7 @@
 
 #include "base/clock.h"
 #include "base/text.h"
+#include "netns/netns.h"
 #include "probe/cost.h"
 #include "probe/probe.h"
 #include "probe/requirements.h"
@@ -26,16 +27,27 @@ struct running_probe {
     const struct kind *kind;
     struct probe *probe; /* NULL unless it is attached. */
     struct selection selection;
+    const struct netns *netns; /* NULL unless --netns was given and the kind follows it. */
+    bool netns_is_abandoned;
 };
 
 struct live {
     struct running_probe probes[KINDS_MAX]; /* By kind_index(). */
     struct selection selection;
     struct provenance provenance;
+    struct netns *netns; /* NULL without --netns. */
     struct station scratch;
     int64_t start_ns;                   /* By monotonic_ns(). */
     int64_t kernel_offset, wall_offset; /* From that clock to the probes' and to the date. */
     uint64_t kernel_bytes;
+};
+
+/* The arguments of a step that netns_run() takes into the namespace. */
+struct opening {
+    struct live *live;
+    struct running_probe *running;
+    const struct live_options *options;
+    struct notes *notes;
 };
 
 static int select_default(struct selection *selection, struct error *error)
@@ -66,6 +78,39 @@ static int resolve_all(struct live *live, const struct live_options *options, st
             selection_append(&live->probes[kind_index(selector->kind)].selection, selector, error);
     }
     return result;
+}
+
+static int resolve_inside(void *context, struct error *error)
+{
+    const struct opening *step = context;
+
+    return resolve_all(step->live, step->options, step->notes, error);
+}
+
+static int open_inside(void *context, struct error *error)
+{
+    const struct opening *step = context;
+
+    return step->running->kind->probe->open(&step->running->probe, step->options, step->notes,
+                                            error);
+}
+
+/* Gives the namespace to the kinds that follow it. */
+static void assign_namespace(struct live *live, struct notes *notes)
+{
+    bool is_used = false;
+
+    for (size_t i = 0; kinds[i]; i++) {
+        if (!live->probes[i].selection.count || !kinds[i]->probe->is_of_namespace)
+            continue;
+        live->probes[i].netns = live->netns;
+        is_used = true;
+    }
+    if (is_used)
+        notes_add(notes, "measuring in the network namespace of %s, net:[%ju]", live->netns->label,
+                  (uintmax_t)live->netns->inode);
+    else
+        notes_add(notes, "--netns changes nothing here, since no net or tcp station is measured");
 }
 
 static int describe_machine(struct live *live, const struct live_options *options,
@@ -112,7 +157,8 @@ static int open_probes(struct live *live, struct live_options options, struct no
             continue;
         running->kind = kinds[i];
         options.selection = &running->selection;
-        result = running->kind->probe->open(&running->probe, &options, notes, error);
+        result = netns_run(running->netns, open_inside,
+                           &(struct opening){live, running, &options, notes}, error);
         if (!result) {
             any_opened = true;
             live->kernel_bytes += object_kernel_bytes(table_object(running->probe->table));
@@ -157,8 +203,13 @@ int live_open(struct live **opened, const struct live_options *options, struct n
 
     if (!result)
         result = require_btf(error);
+    if (!result && options->netns)
+        result = netns_open(&live->netns, options->netns, error);
     if (!result)
-        result = resolve_all(live, options, notes, error);
+        result = netns_run(live->netns, resolve_inside,
+                           &(struct opening){live, NULL, options, notes}, error);
+    if (!result && live->netns)
+        assign_namespace(live, notes);
     if (!result)
         result = require_privileges(error);
     if (!result)
@@ -218,6 +269,10 @@ static int take_row(const struct running_probe *running, uint32_t row, struct st
     fate = running->kind->probe->describe(running->probe, row, table_key(table, row), station);
     if (fate == ROW_HIDDEN)
         return 0;
+    if (running->netns && running->kind->probe->is_of_namespace(station)) {
+        copy_text(station->facts.netns, sizeof(station->facts.netns), running->netns->label);
+        station->facts.netns_is_abandoned = running->netns_is_abandoned;
+    }
 
     bool is_wanted = selection_includes(&running->selection, station);
 
@@ -270,8 +325,9 @@ static int prepare_all(struct live *live, bool is_last, struct error *error)
     int result = 0;
 
     for (size_t i = 0; !result && i < KINDS_MAX; i++) {
-        const struct running_probe *running = &live->probes[i];
+        struct running_probe *running = &live->probes[i];
 
+        running->netns_is_abandoned = running->netns && netns_is_abandoned(running->netns);
         if (!running->probe || !running->kind->probe->prepare)
             continue;
         running->probe->is_last_drain = is_last;
@@ -337,6 +393,7 @@ void live_close(struct live *live)
         selection_free(&live->probes[i].selection);
     }
     selection_free(&live->selection);
+    netns_close(live->netns);
     station_free(&live->scratch);
     free(live);
 }

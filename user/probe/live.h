@@ -11,6 +11,7 @@
 struct live_options {
     const struct selection *selection; /* Empty or NULL: the default kinds. */
     const struct jobs_spec *jobs;      /* Optional. Its station is measured too. */
+    const char *netns;                 /* Optional: a pid, name or path. See netns_open(). */
     pid_t ancestor;        /* A bare `procs` follows the processes that this one starts later. */
     uint64_t max_stations; /* Per kind. */
     uint64_t max_jobs;     /* Per kind: the size of its table of jobs present. */

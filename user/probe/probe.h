@@ -51,6 +51,11 @@ struct probe_kind {
                               struct station *station);
     /* Optional: the directory no longer leads to `row`. Drop whatever caches it. */
     void (*forget)(struct probe *probe, uint32_t row);
+    /*
+     * Only for a kind that follows --netns: whether the station is that namespace's alone. open()
+     * then runs inside it, as every resolve() does, and must make there each socket that is needed.
+     */
+    bool (*is_of_namespace)(const struct station *station);
     void (*close)(struct probe *probe);
 };
 

@@ -18,8 +18,9 @@ static const struct fact {
     size_t offset;
     size_t text_size; /* 0 for a uint64_t. */
 } known_facts[] = {
-    TEXT(alias),   TEXT(discipline),     TEXT(model),    TEXT(members),
-    NUMBER(depth), NUMBER(device_depth), NUMBER(queues), NUMBER(link_bits_per_second),
+    TEXT(alias),   TEXT(discipline),           TEXT(model),    TEXT(members),
+    NUMBER(depth), NUMBER(device_depth),       NUMBER(queues), NUMBER(link_bits_per_second),
+    TEXT(netns),   NUMBER(netns_is_abandoned),
 };
 
 static int put_fact(json_t *object, const struct fact *fact, const struct station_facts *facts)

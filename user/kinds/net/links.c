@@ -4,7 +4,6 @@
  */
 #include "kinds/net/links.h"
 
-#include <libmnl/libmnl.h>
 #include <linux/ethtool.h>
 #include <linux/gen_stats.h>
 #include <linux/pkt_sched.h>
@@ -14,74 +13,27 @@
 #include <string.h>
 #include <sys/ioctl.h>
 
+#include "base/array.h"
 #include "base/text.h"
 #include "bpf/net/maps.h"
+#include "netns/netlink.h"
 
 /*
  * A dump fails if interfaces come or go in the middle of it, and is then tried again. Fewer
  * attempts end a run during a burst of changes; more hold up a drain for longer.
  */
 #define DUMP_ATTEMPTS 20
-#define DUMP_BUFFER_SIZE 32768
-
-/* The attributes of a message or of a nest. */
-struct attributes {
-    const char *start;
-    size_t size;
-};
-
-static struct attributes of_message(const struct nlmsghdr *message, size_t header_size)
-{
-    const char *start = mnl_nlmsg_get_payload_offset(message, header_size);
-
-    return (struct attributes){start, (const char *)mnl_nlmsg_get_payload_tail(message) - start};
-}
-
-/* An attribute's payload, which is empty if it is absent. */
-static struct attributes find(struct attributes within, int type)
-{
-    const char *end = within.start + within.size;
-
-    for (const struct nlattr *attribute = (const void *)within.start;
-         mnl_attr_ok(attribute, end - (const char *)attribute);
-         attribute = mnl_attr_next(attribute))
-        if (mnl_attr_get_type(attribute) == type)
-            return (struct attributes){mnl_attr_get_payload(attribute),
-                                       mnl_attr_get_payload_len(attribute)};
-    return (struct attributes){"", 0};
-}
-
-/* Payloads are aligned to only 4 bytes, and structs grow from one kernel to the next. */
-static void copy_payload(void *to, size_t size, struct attributes payload)
-{
-    memset(to, 0, size);
-    memcpy(to, payload.start, payload.size < size ? payload.size : size);
-}
-
-#define READ_ATTRIBUTE(variable, within, type)                                                     \
-    copy_payload(&(variable), sizeof(variable), find(within, type))
 
 static void read_name(char name[IF_NAMESIZE], struct attributes within, int type)
 {
-    copy_payload(name, IF_NAMESIZE, find(within, type));
+    copy_payload(name, IF_NAMESIZE, attribute(within, type));
     name[IF_NAMESIZE - 1] = '\0';
-}
-
-/* Returns the array, with room for one more. NULL without memory. */
-static void *make_room(void *array, size_t count, size_t *room, size_t size)
-{
-    if (count < *room)
-        return array;
-    array = reallocarray(array, 2 * count + 16, size);
-    if (array)
-        *room = 2 * count + 16;
-    return array;
 }
 
 static int add_link(const struct nlmsghdr *message, void *data)
 {
     const struct ifinfomsg *header = mnl_nlmsg_get_payload(message);
-    struct attributes attributes = of_message(message, sizeof(*header));
+    struct attributes attributes = attributes_of(message, sizeof(*header));
     struct links *links = data;
     struct link *link =
         make_room(links->links, links->link_count, &links->link_room, sizeof(*link));
@@ -94,7 +46,7 @@ static int add_link(const struct nlmsghdr *message, void *data)
     READ_ATTRIBUTE(counts, attributes, IFLA_STATS64);
     *link = (struct link){
         .ifindex = header->ifi_index,
-        .is_virtual = find(find(attributes, IFLA_LINKINFO), IFLA_INFO_KIND).size > 0,
+        .is_virtual = attribute(attribute(attributes, IFLA_LINKINFO), IFLA_INFO_KIND).size > 0,
         .received_packets = counts.rx_packets,
         .received_bytes = counts.rx_bytes,
     };
@@ -155,11 +107,11 @@ static bool keeps_order(const char *discipline)
 
 static void read_queue(struct transmit_queue *queue, struct attributes attributes)
 {
-    struct attributes options = find(attributes, TCA_OPTIONS);
+    struct attributes options = attribute(attributes, TCA_OPTIONS);
     struct gnet_stats_queue counts;
     struct tc_htb_glob htb = {0};
 
-    READ_ATTRIBUTE(counts, find(attributes, TCA_STATS2), TCA_STATS_QUEUE);
+    READ_ATTRIBUTE(counts, attribute(attributes, TCA_STATS2), TCA_STATS_QUEUE);
     if (strcmp(queue->discipline, "htb") == 0)
         READ_ATTRIBUTE(htb, options, TCA_HTB_INIT);
     queue->has_default_class = htb.defcls != 0;
@@ -175,7 +127,7 @@ static void read_queue(struct transmit_queue *queue, struct attributes attribute
 static int add_qdisc(const struct nlmsghdr *message, void *data)
 {
     const struct tcmsg *header = mnl_nlmsg_get_payload(message);
-    struct attributes attributes = of_message(message, sizeof(*header));
+    struct attributes attributes = attributes_of(message, sizeof(*header));
     struct links *links = data;
     struct link *link = links_find(links, header->tcm_ifindex);
     bool is_root = header->tcm_parent == TC_H_ROOT;
@@ -207,7 +159,7 @@ static int add_qdisc(const struct nlmsghdr *message, void *data)
 static int add_htb_class(const struct nlmsghdr *message, void *data)
 {
     const struct tcmsg *header = mnl_nlmsg_get_payload(message);
-    struct attributes options = find(of_message(message, sizeof(*header)), TCA_OPTIONS);
+    struct attributes options = attribute(attributes_of(message, sizeof(*header)), TCA_OPTIONS);
     struct transmit_queue *queue = data;
     struct tc_htb_opt htb;
 
@@ -218,35 +170,14 @@ static int add_htb_class(const struct nlmsghdr *message, void *data)
     return MNL_CB_OK;
 }
 
-/* The socket runs one dump at a time, so this reads a failed one to its end. */
-static int discard_replies(struct mnl_socket *socket, char *buffer)
-{
-    int code = -errno;
-
-    while (recv(mnl_socket_get_fd(socket), buffer, DUMP_BUFFER_SIZE, MSG_DONTWAIT) > 0)
-        continue;
-    return negative_code(code);
-}
-
 static int dump(struct mnl_socket *socket, int type, uint32_t ifindex, mnl_cb_t add, void *data)
 {
-    _Alignas(struct nlmsghdr) char buffer[DUMP_BUFFER_SIZE];
-    struct nlmsghdr *request = mnl_nlmsg_put_header(buffer);
-    struct tcmsg *header = mnl_nlmsg_put_extra_header(
-        request, type == RTM_GETLINK ? sizeof(struct ifinfomsg) : sizeof(struct tcmsg));
-    int status = MNL_CB_OK;
+    const struct tcmsg header = {.tcm_ifindex = (int)ifindex};
+    /* Both headers have the ifindex in the same place. */
+    size_t size = type == RTM_GETLINK ? sizeof(struct ifinfomsg) : sizeof(header);
+    struct netlink_request request;
 
-    request->nlmsg_type = type;
-    request->nlmsg_flags = NLM_F_REQUEST | NLM_F_DUMP;
-    header->tcm_ifindex = ifindex; /* Both headers have it in the same place. */
-    if (mnl_socket_sendto(socket, request, request->nlmsg_len) < 0)
-        return negative_code(-errno);
-    while (status == MNL_CB_OK) {
-        ssize_t size = mnl_socket_recvfrom(socket, buffer, sizeof(buffer));
-
-        status = size < 0 ? MNL_CB_ERROR : mnl_cb_run(buffer, size, 0, 0, add, data);
-    }
-    return status == MNL_CB_ERROR ? discard_replies(socket, buffer) : 0;
+    return netlink_ask(socket, netlink_begin(&request, type, &header, size), add, data);
 }
 
 static int by_ifindex(const void *left, const void *right)

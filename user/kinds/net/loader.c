@@ -17,6 +17,7 @@
 #include "bpf/net/maps.h"
 #include "kinds/net/kind.h"
 #include "kinds/net/links.h"
+#include "kinds/net/resolve.h"
 #include "net.skel.h"
 #include "probe/probe.h"
 
@@ -61,71 +62,6 @@ struct net_probe {
     int64_t clock_offset, swept_ns;
 };
 
-static void name_queue(struct station *station, uint64_t id, const char *interface)
-{
-    char name[STATION_NAME_SIZE];
-
-    if (!QUEUE_IFINDEX(id))
-        snprintf(name, sizeof(name), "backlog/%u", QUEUE_NUMBER(id));
-    else if (QUEUE_NUMBER(id))
-        snprintf(name, sizeof(name), "%.*s/tx%u", IF_NAMESIZE, interface, QUEUE_NUMBER(id) - 1);
-    else
-        snprintf(name, sizeof(name), "%.*s", IF_NAMESIZE, interface);
-    station_name(station, &net_kind, name);
-}
-
-static bool is_selected(const struct selection *selection, uint64_t id, const char *interface)
-{
-    struct station station = {0};
-
-    name_queue(&station, id, interface);
-    return selection_includes(selection, &station);
-}
-
-static uint32_t count_selected_queues(const struct selection *selection, const struct links *links)
-{
-    uint32_t count = 0;
-
-    for (size_t i = 0; i < links->queue_count; i++)
-        count += is_selected(selection, links->queues[i].id, links->queues[i].link->name);
-    return count;
-}
-
-static uint32_t count_selected_backlogs(const struct selection *selection)
-{
-    uint32_t count = 0;
-
-    for (int cpu = libbpf_num_possible_cpus(); cpu-- > 0;)
-        count += is_selected(selection, QUEUE_ID(0, cpu), "");
-    return count;
-}
-
-/* A glob of this kind may match nothing yet. */
-static int resolve(struct selector *selector, struct notes *notes, struct error *error)
-{
-    struct selection only = {1, selector};
-    struct links links = {0}, none = {0};
-    struct mnl_socket *socket;
-    int code;
-
-    (void)notes;
-    if (selector->kind == &net_kind && (!*selector->pattern || selector_is_glob(selector)))
-        return 0;
-    code = links_connect(&socket, error);
-    if (code)
-        return code;
-    code = links_read(socket, &links, &none, error);
-    if (!code && !count_selected_queues(&only, &links) && !count_selected_backlogs(&only))
-        code = fail(error, -ENODEV,
-                    "this network namespace has no interface '%s': 'ip link' lists them",
-                    selector->pattern);
-    if (!code)
-        selector->kind = &net_kind;
-    links_free(&links);
-    mnl_socket_close(socket);
-    return code;
-}
-
 static int list_links(struct net_probe *self, struct error *error)
 {
     struct links spare = self->earlier;
@@ -168,7 +104,7 @@ static int follow_links(struct net_probe *self, struct error *error)
 
         if (queue->has_row)
             continue;
-        if (is_selected(self->selection, queue->id, queue->link->name))
+        if (is_queue_selected(self->selection, queue->id, queue->link->name))
             code = add_queue(self, queue, error);
         else if (!links_find_queue(&self->earlier, queue->id))
             code = table_ignore(table, &(struct station_key){{queue->id}}, error);
@@ -430,7 +366,7 @@ static int add_stations(struct net_probe *self, struct error *error)
     for (int cpu = 0; code >= 0 && cpu < libbpf_num_possible_cpus(); cpu++) {
         struct station_key key = {{QUEUE_ID(0, cpu)}};
 
-        code = is_selected(self->selection, key.words[0], "")
+        code = is_queue_selected(self->selection, key.words[0], "")
                    ? table_add(self->probe.table, &key, error)
                    : table_ignore(self->probe.table, &key, error);
     }
@@ -460,9 +396,10 @@ static int open_probe(struct probe **probe, const struct live_options *options, 
     struct net_probe *self = calloc(1, sizeof(*self));
     int code;
 
-    (void)notes;
     if (!self)
         return fail_no_memory(error);
+    if (options->netns && count_selected_backlogs(options->selection))
+        notes_add(notes, "net:backlog counts the packets of every network namespace");
     self->selection = options->selection;
     self->clock_offset = probe_clock_offset();
     code = links_connect(&self->socket, error);
@@ -481,15 +418,22 @@ static int open_probe(struct probe **probe, const struct live_options *options, 
     return code;
 }
 
+/* A CPU's backlog serves every namespace. */
+static bool is_of_namespace(const struct station *station)
+{
+    return !(station->flags & NET_IS_BACKLOG);
+}
+
 const struct probe_kind net_probe = {
     .measures = "transmit queues and receive backlogs",
     .tracepoints = (const char *const[]){"net_dev_queue", "net_dev_start_xmit", "qdisc_enqueue",
                                          "qdisc_dequeue", "qdisc_reset", "kfree_skb", "netif_rx",
                                          "netif_receive_skb", NULL},
-    .resolve = resolve,
+    .resolve = net_resolve,
     .open = open_probe,
     .prepare = prepare,
     .describe = describe,
     .forget = forget,
+    .is_of_namespace = is_of_namespace,
     .close = close_probe,
 };

@@ -9,6 +9,7 @@
 
 #include "base/clock.h"
 #include "bpf/tcp/maps.h"
+#include "kinds/tcp/elsewhere.h"
 #include "kinds/tcp/kind.h"
 #include "probe/probe.h"
 #include "tcp.skel.h"
@@ -103,12 +104,8 @@ static int attach(struct tcp *tcp, struct notes *notes, struct error *error)
     if (result)
         return probe_failure(error, result, "attach the tcp probe");
     result = probe_iterate(tcp->bpf->links.adopt, error);
-    for (uint32_t i = 0; !result && i < tcp->port_count; i++)
-        if (!tcp->bpf->bss->has_listener[i])
-            notes_add(notes,
-                      "nothing listens on port %u yet; for a server in a container, run opstat in "
-                      "its network namespace with nsenter --net",
-                      tcp->ports[i]);
+    if (!result)
+        remark_on_ports(tcp->ports, tcp->bpf->bss->has_listener, tcp->port_count, notes);
     return result;
 }
 
@@ -174,6 +171,12 @@ static enum row_fate describe(struct probe *probe, uint32_t row, const struct st
     return ROW_SHOWN;
 }
 
+static bool is_of_namespace(const struct station *station)
+{
+    (void)station;
+    return true;
+}
+
 const struct probe_kind tcp_probe = {
     .measures = "a server's requests and connections",
     .tracepoints = (const char *const[]){"tcp_probe", "net_dev_queue", "inet_sock_set_state", NULL},
@@ -182,5 +185,6 @@ const struct probe_kind tcp_probe = {
     .open = open_tcp,
     .prepare = prepare,
     .describe = describe,
+    .is_of_namespace = is_of_namespace,
     .close = close_tcp,
 };
