@@ -48,6 +48,8 @@ int attach(struct session *session, const struct attach_settings *settings,
     if (settings->verbose)
         show_libbpf_messages();
     result = session_open_live(session, options, error);
+    if (!result && settings->remarks)
+        *settings->remarks = session->notes;
     if (!result)
         tell_session_notes(session);
     return result;

@@ -7,6 +7,7 @@
 struct attach_settings {
     struct live_options live;
     bool verbose;
+    struct notes *remarks; /* Optional: gets a copy, for a screen that covers standard error. */
 };
 
 /* --max-stations, --max-jobs, --max-owners, --per-cpu, --verbose */

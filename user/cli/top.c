@@ -116,6 +116,7 @@ static int browse_file(struct top *top, const char *path, struct error *error)
 static int browse_live(struct top *top, struct error *error)
 {
     const struct top_settings *settings = top->settings;
+    struct attach_settings attaching = settings->attach;
     int result;
 
     if (settings->from || settings->to)
@@ -124,7 +125,8 @@ static int browse_live(struct top *top, struct error *error)
         return fail(error, -EINVAL, "the shortest interval is 10ms");
     top->session.interval_ns = settings->interval_ns ? settings->interval_ns : NS_PER_SECOND;
     top->session.waiter = (struct waiter){interact_until, top};
-    result = attach(&top->session, &settings->attach, &top->selection, error);
+    attaching.remarks = &top->browser.notice;
+    result = attach(&top->session, &attaching, &top->selection, error);
     if (result)
         return result;
     top->browser.origin = live_provenance(top->session.live)->host;

@@ -34,7 +34,8 @@ struct browser {
     const char *origin; /* The host or the file. */
     bool is_live;
     enum time_source times;
-    struct notes notice; /* Remarks on the file, which lie over the list until a key is pressed. */
+    struct notes
+        notice; /* Remarks on the source, which lie over the list until a key is pressed. */
     struct history history;
     size_t frame;
     bool is_paused; /* A live run goes on measuring meanwhile. */
