@@ -1,7 +1,7 @@
 /* The block layer's disks, requests and bios, as far as the disk probe reads them. */
 #pragma once
 
-#include "types.h"
+#include "owner.h"
 
 #define REQ_OP_MASK 0xff
 #define REQ_OP_WRITE 1
@@ -9,10 +9,17 @@
 #define REQ_OP_DISCARD 3
 #define REQ_OP_DRV_IN 34 /* The passthrough operations start here. */
 #define MQ_RQ_IN_FLIGHT 1
+#define LOOP_MAJOR 7
+#define MINOR_BITS 20
+
+enum req_flag_bits {
+    __REQ_BACKGROUND,
+};
 
 struct request_queue;
 
 struct gendisk {
+    int major, first_minor;
     char disk_name[32];
     struct request_queue *queue;
     __u64 diskseq;
@@ -30,7 +37,23 @@ struct block_device {
 } KERNEL_TYPE;
 
 struct bvec_iter {
-    unsigned int bi_size;
+    __u64 bi_sector;
+    unsigned int bi_size, bi_idx, bi_bvec_done;
+} KERNEL_TYPE;
+
+struct page;
+
+struct bio_vec {
+    struct page *bv_page;
+    unsigned int bv_len;
+} KERNEL_TYPE;
+
+struct blkcg {
+    struct cgroup_subsys_state css;
+} KERNEL_TYPE;
+
+struct blkcg_gq {
+    struct blkcg *blkcg;
 } KERNEL_TYPE;
 
 struct bio {
@@ -40,6 +63,9 @@ struct bio {
     __u8 bi_status;
     struct bvec_iter bi_iter;
     void *bi_private;
+    struct blkcg_gq *bi_blkg; /* Only with CONFIG_BLK_CGROUP. */
+    unsigned short bi_max_vecs;
+    struct bio_vec *bi_io_vec;
 } KERNEL_TYPE;
 
 enum mq_rq_state {
@@ -52,6 +78,7 @@ struct request {
     struct request_queue *q;
     struct blk_mq_hw_ctx *mq_hctx;
     unsigned int cmd_flags;
+    int tag, internal_tag;
     unsigned int __data_len;
     struct bio *bio;
     __u64 start_time_ns;
@@ -83,3 +110,41 @@ struct blk_mq_hw_ctx {
     struct blk_mq_tags *sched_tags;
     struct kobject kobj;
 } KERNEL_TYPE;
+
+#define BLOCK_ACCESSOR static inline __attribute__((always_inline))
+
+BLOCK_ACCESSOR __u32 disk_device(const struct gendisk *disk)
+{
+    return (__u32)disk->major << MINOR_BITS | disk->first_minor;
+}
+
+/* That of the nearest cgroup with the io controller, at or above the one that the bio is for. */
+BLOCK_ACCESSOR const struct cgroup_subsys_state *bio_cgroup_state(const struct bio *bio)
+{
+    return bpf_core_field_exists(bio->bi_blkg) ? &bio->bi_blkg->blkcg->css : 0;
+}
+
+BLOCK_ACCESSOR bool bio_is_background(const struct bio *bio)
+{
+    return bio->bi_opf >> bpf_core_enum_value(enum req_flag_bits, __REQ_BACKGROUND) & 1;
+}
+
+/* True of clones, and of direct I/O that a kernel thread does on pages that it was given. */
+BLOCK_ACCESSOR bool bio_borrows_vector(const struct bio *bio)
+{
+    return bio->bi_io_vec && !bio->bi_max_vecs;
+}
+
+/* The request that a tag belongs to, which is another one for a flush. Takes a bare address. */
+BLOCK_ACCESSOR const struct request *request_with_tag_of(const struct request *request)
+{
+    const struct blk_mq_tags *tags = BPF_CORE_READ(request, mq_hctx, sched_tags);
+    int tag = tags ? BPF_CORE_READ(request, internal_tag) : BPF_CORE_READ(request, tag);
+    const struct request *holder = 0;
+
+    if (!tags)
+        tags = BPF_CORE_READ(request, mq_hctx, tags);
+    if (tag >= 0)
+        bpf_probe_read_kernel(&holder, sizeof(void *), BPF_CORE_READ(tags, static_rqs) + tag);
+    return holder;
+}

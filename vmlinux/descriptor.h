@@ -11,6 +11,7 @@
 #include "types.h"
 
 struct kernfs_node {
+    const char *name;
     void *priv; /* A kobject in sysfs, and a cgroup in cgroupfs. */
 } KERNEL_TYPE;
 

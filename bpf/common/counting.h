@@ -48,6 +48,7 @@ struct event {
     struct bank *bank;
     enum step step;
     __u32 level; /* The n that the event found. */
+    __u32 epoch;
 };
 
 /* Keeps the compiler from folding a bound away from the register that the verifier watches. */
@@ -101,7 +102,8 @@ INLINE int event_begin(struct event *event, struct station_row *row, enum step s
             word = __sync_fetch_and_add(&own->word, WORD_EVENT);
         event->level = step == DEPARTURE;
     }
-    event->bank = bank_at(first_bank + (__u32)(word & WORD_EPOCH));
+    event->epoch = word & WORD_EPOCH;
+    event->bank = bank_at(first_bank + event->epoch);
     return event->bank != 0;
 }
 
@@ -202,6 +204,19 @@ INLINE void count_unserved(struct station_row *row, __u64 now)
     event_commit(&event, now);
 }
 
+/* Returns from when the job was a phantom in this interval. */
+INLINE __u64 event_note_repair(const struct event *event, const struct station_row *row,
+                               __u64 present_ns, __u64 now)
+{
+    if (present_ns < row->interval_start_ns)
+        present_ns = row->interval_start_ns;
+    event_add(event, TOTAL_LOST_EVENTS, 1);
+    event_add(event, TOTAL_REPAIRED, 1);
+    event_add(event, TOTAL_PHANTOM_NS, elapsed(present_ns, now));
+    phantoms_add(&event->bank->phantoms, present_ns, now);
+    return present_ns;
+}
+
 /*
  * Closes a job whose departure was missed, and which has been a phantom since `present_ns` at the
  * earliest. The drain takes that time, less a typical residence, back out of W (the jobs' summed
@@ -213,11 +228,6 @@ INLINE void count_repair(struct station_row *row, __u64 present_ns, __u64 now)
 
     if (!event_begin(&event, row, DEPARTURE))
         return;
-    if (present_ns < row->interval_start_ns)
-        present_ns = row->interval_start_ns;
-    event_add(&event, TOTAL_LOST_EVENTS, 1);
-    event_add(&event, TOTAL_REPAIRED, 1);
-    event_add(&event, TOTAL_PHANTOM_NS, elapsed(present_ns, now));
-    phantoms_add(&event.bank->phantoms, present_ns, now);
+    event_note_repair(&event, row, present_ns, now);
     event_commit(&event, now);
 }

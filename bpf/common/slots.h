@@ -28,8 +28,8 @@ struct {
     __uint(type, BPF_MAP_TYPE_ARRAY);
     __uint(map_flags, BPF_F_MMAPABLE); /* Never mapped: this aligns the slots with cache lines. */
     __uint(max_entries, 2);
-    __type(key, __u32);
-    __type(value, struct slot);
+    __uint(key_size, sizeof(__u32));
+    __uint(value_size, sizeof(struct slot)); /* Without a type, so that a loader may shorten it. */
 } slots SEC(".maps");
 
 /* A bit for each slot that has ever been taken, which spares the sweep most of the table. */
@@ -190,6 +190,19 @@ INLINE void slot_publish(struct slot_ref *ref)
 {
     ref->state ^= SLOT_CLAIMED | SLOT_PRESENT;
     *(volatile __u64 *)&ref->slot->state = ref->state;
+}
+
+/*
+ * Makes a present slot claimed again, if it is as it was found, so that its job can be changed
+ * without ending meanwhile. slot_publish() follows.
+ */
+INLINE bool slot_suspend(struct slot_ref *ref)
+{
+    __u64 found = ref->state, generation = (found + SLOT_GENERATION) & SLOT_STATUS_MASK;
+
+    ref->state = (found & ~SLOT_STATUS_MASK) | (generation ^ (SLOT_PRESENT | SLOT_CLAIMED));
+    return found & SLOT_PRESENT &&
+           __sync_val_compare_and_swap(&ref->slot->state, found, ref->state) == found;
 }
 
 /*

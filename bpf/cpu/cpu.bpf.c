@@ -7,30 +7,9 @@
  * update its slot with plain stores. Only adoption and the sweep run without that lock. Each event
  * checks the slot against what the task itself shows, and heals any difference.
  */
-#include "sched.h"
+#include "bpf/cpu/slot.h"
 
-#include <bpf/bpf_tracing.h>
-
-#include "bpf/cpu/maps.h"
-
-struct slot {
-    __u64 state;
-    __u64 arrived_ns;
-    __u64 waited_ns;     /* Finished waits. During a wait, its start time is subtracted too. */
-    __u32 throttle_mark; /* Its cgroup's throttle clock when the wait began, in ticks. */
-    union marks {
-        struct {
-            __u32 cpu : CPU_NUMBER_BITS;
-            __u32 level : 9;  /* The n it found, up to KERNEL_LEVELS. */
-            __u32 sleeps : 8; /* nvcsw's low bits. A change means a sleep that was missed. */
-            __u32 is_waiting : 1;
-            __u32 is_timed : 1;
-        };
-        __u32 all;
-    } marks;
-};
-
-#include "bpf/common/sweep.h"
+#include "bpf/cpu/owners.h"
 
 /*
  * A tick of the throttle clock is 1,024 ns. Finer ticks would wrap the slot's 32 bits sooner than
@@ -38,31 +17,12 @@ struct slot {
  */
 #define TICK_SHIFT 10
 
-SHARED_ARRAY(cpus, struct cpu_state);
-
 /* A job that was found already present is counted but not timed, as its start is unknown. */
 enum arrival {
     SEEN_ARRIVING,
     FOUND_WAITING,
     FOUND_RUNNING,
 };
-
-/* A task, the CPU it is on, and the time. */
-struct visit {
-    struct task_struct *task;
-    struct cpu_state *cpu;
-    struct station_row *row;
-    __u32 cpu_number;
-    __u64 now;
-};
-
-INLINE bool visit_cpu(struct visit *visit, __u32 number)
-{
-    visit->cpu_number = number;
-    visit->cpu = bpf_map_lookup_elem(&cpus, &number);
-    visit->row = visit->cpu ? row_at(visit->cpu->row) : 0;
-    return visit->row != 0;
-}
 
 /* The rare paths are global functions, which keeps them out of the way of the common one. */
 __noinline int note_lost_event(__u32 cpu)
@@ -74,22 +34,27 @@ __noinline int note_lost_event(__u32 cpu)
     return 0;
 }
 
-__noinline int note_lost_departure(__u32 cpu, __u64 arrived_ns)
+__noinline int note_lost_departure(__u32 cpu, __u32 owner, __u64 arrived_ns)
 {
     struct visit visit;
 
     if (visit_cpu(&visit, cpu))
-        count_repair(visit.row, arrived_ns, bpf_ktime_get_ns());
+        count_owned_repair(visit.row, owner, arrived_ns, bpf_ktime_get_ns());
     return 0;
+}
+
+INLINE __u32 owner_in(const struct slot *slot)
+{
+    return counts_owners() ? slot->owner : ID_OTHER;
 }
 
 INLINE void close_lost_job(struct slot_ref *ref)
 {
     __u64 arrived_ns = ref->slot->arrived_ns;
-    __u32 cpu = ref->slot->marks.cpu;
+    __u32 cpu = ref->slot->marks.cpu, owner = owner_in(ref->slot);
 
     if (slot_release(ref))
-        note_lost_departure(cpu, arrived_ns);
+        note_lost_departure(cpu, owner, arrived_ns);
 }
 
 /*
@@ -133,6 +98,8 @@ INLINE void arrive(struct slot_ref *ref, const struct visit *visit, enum arrival
         ref->slot->arrived_ns = visit->now;
         ref->slot->waited_ns = how == FOUND_RUNNING ? 0 : -visit->now;
         ref->slot->throttle_mark = throttle_ticks(visit->task);
+        if (counts_owners())
+            owner_arrives(ref->slot, visit, &event);
         event_commit(&event, visit->now);
     }
     slot_publish(ref);
@@ -151,6 +118,8 @@ INLINE void begin_wait(struct slot *slot, const struct visit *visit)
     slot->marks.is_waiting = true;
     slot->waited_ns -= visit->now;
     slot->throttle_mark = throttle_ticks(visit->task);
+    if (counts_owners())
+        slot->wait_began_ns = visit->now;
 }
 
 /*
@@ -168,6 +137,8 @@ INLINE void end_wait(struct slot *slot, const struct visit *visit)
         slot->waited_ns = 0;
     if (throttled_ns && throttled_ns / 2 <= slot->waited_ns)
         count_total(visit->row, CPU_THROTTLED_NS, at_most(throttled_ns, slot->waited_ns));
+    if (counts_owners())
+        blame_cpu_wait(slot, visit, throttled_ns);
 }
 
 /* A job whose switch was missed keeps its place in the queue, but its times mean nothing. */
@@ -178,6 +149,8 @@ INLINE void expect_waiting(struct slot *slot, const struct visit *visit, bool is
     slot->marks.is_timed = false;
     slot->waited_ns = is_waiting ? -visit->now : 0;
     slot->throttle_mark = throttle_ticks(visit->task);
+    if (counts_owners())
+        slot->wait_began_ns = visit->now;
     note_lost_event(visit->cpu_number);
 }
 
@@ -186,6 +159,7 @@ INLINE void depart(struct slot_ref *ref, const struct visit *visit, bool is_serv
     __u64 residence_ns = elapsed(ref->slot->arrived_ns, visit->now);
     __u64 waited_ns = at_most(ref->slot->waited_ns, residence_ns);
     union marks marks = {.all = ref->slot->marks.all};
+    __u32 owner = owner_in(ref->slot);
     struct event event;
 
     if (!slot_release(ref) || !event_begin(&event, visit->row, DEPARTURE))
@@ -194,6 +168,8 @@ INLINE void depart(struct slot_ref *ref, const struct visit *visit, bool is_serv
         event_time_job(&event, marks.level, residence_ns, waited_ns);
     if (!is_served)
         event_add(&event, TOTAL_LEFT_UNSERVED, 1);
+    if (counts_owners())
+        cell_leave(cell_at(visit->row->index, owner), &event, visit->now, CELL_COMPLETION);
     event_commit(&event, visit->now);
 }
 
@@ -215,22 +191,27 @@ INLINE void switch_out(const struct visit *visit)
         depart(&ref, visit, true);
 }
 
-INLINE void switch_in(const struct visit *visit)
+/* Returns the id of the task's owner. */
+INLINE __u32 switch_in(const struct visit *visit)
 {
     struct slot_ref ref;
 
     if (!find_job(&ref, visit, 0)) {
         arrive_late(&ref, visit, FOUND_RUNNING);
-        return;
+        return ref.slot ? owner_in(ref.slot) : ID_OTHER;
     }
     expect_waiting(ref.slot, visit, true);
+    if (counts_owners())
+        refresh_owner(ref.slot, visit);
     end_wait(ref.slot, visit);
+    return owner_in(ref.slot);
 }
 
 SEC("tp_btf/sched_switch")
 int BPF_PROG(on_switch, bool preempt, struct task_struct *prev, struct task_struct *next)
 {
     bool goes_idle = next->pid == 0;
+    __u32 holder = ID_IDLE;
     struct visit visit;
     __u64 stopwatch;
 
@@ -245,7 +226,9 @@ int BPF_PROG(on_switch, bool preempt, struct task_struct *prev, struct task_stru
         switch_out(&visit);
     visit.task = next;
     if (!goes_idle)
-        switch_in(&visit);
+        holder = switch_in(&visit);
+    if (counts_owners())
+        begin_turn(visit.row->index, holder, visit.now);
     return 0;
 }
 
@@ -270,10 +253,16 @@ int BPF_PROG(on_first_wakeup, struct task_struct *task)
     struct visit visit = {.task = task};
     struct slot_ref ref;
 
-    if (event_dropped_on_purpose() || !visit_cpu(&visit, task_cpu(task)))
+    if (event_dropped_on_purpose())
         return 0;
-    if (slot_find(&ref, address_of(task)))
+    if (slot_find(&ref, address_of(task))) {
         close_lost_job(&ref);
+        /* What the slot remembers is of a task that had this address before. */
+        if (counts_owners())
+            ref.slot->owned_task = 0;
+    }
+    if (!visit_cpu(&visit, task_cpu(task)))
+        return 0;
     visit.now = bpf_ktime_get_ns();
     arrive(&ref, &visit, SEEN_ARRIVING);
     return 0;
@@ -324,6 +313,8 @@ int adopt(struct bpf_iter__task *context)
         __sync_val_compare_and_swap(&visit.cpu->stopwatch, 0, stopwatch_toggled(0, visit.now));
     if (!slot_find(&ref, address_of(task)))
         arrive(&ref, &visit, task_is_running(task) ? FOUND_RUNNING : FOUND_WAITING);
+    if (counts_owners() && task_is_running(task) && ref.slot)
+        adopt_turn(visit.row->index, ref.slot->owner, visit.now);
     return 0;
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "bpf/common/maps.h"
+#include "bpf/common/owner_maps.h"
 
 /* Recordings store totals by name, so a new one needs a name in user/kinds/cpu/kind.c. */
 enum cpu_total {
@@ -13,6 +14,8 @@ enum cpu_total {
 
 /* The room that a slot has for a CPU's number. The loader refuses a machine with more CPUs. */
 #define CPU_NUMBER_BITS 13
+
+#define SLOT_SIZE_WITHOUT_OWNERS 32
 
 /* One cache line for each CPU. */
 struct cpu_state {

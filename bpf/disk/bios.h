@@ -41,7 +41,8 @@ int BPF_PROG(bio_submitted, struct bio *bio)
                             .bytes = bytes,
                             .row = row,
                             .operation = operation == DISK_WRITE && !bytes ? DISK_FLUSH : operation,
-                            .phase = PHASE_BIO});
+                            .phase = PHASE_BIO},
+              counts_owners() ? bio_owner(bio) : ID_OTHER);
     return 0;
 }
 
@@ -74,9 +75,10 @@ int BPF_PROG(bio_ended, struct request_queue *queue, struct bio *bio)
     /* By now a driver may have pointed the bio at another disk, so only the slot knows its row. */
     if (slot_find(&ref, address_of(bio)) && ref.state & SLOT_PRESENT) {
         struct job job = ref.slot->job;
+        __u32 owner = ref.slot->owner;
 
         if (slot_release(&ref))
-            complete_job(&job, bio->bi_status, bpf_ktime_get_ns());
+            complete_job(&job, owner, bio->bi_status, bpf_ktime_get_ns());
         return 0;
     }
 

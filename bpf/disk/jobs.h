@@ -25,10 +25,12 @@ struct slot {
     __u64 state;
     struct job job;
     __u16 touched; /* See fetch_for_writing(). */
-    __u16 to_whole_line[15];
+    __u16 owner;
+    __u16 to_whole_line[14];
 };
 
 #include "bpf/common/slots.h"
+#include "bpf/disk/owners.h"
 
 /*
  * Reads the clock after starting to fetch the slot and the row, which another CPU probably wrote
@@ -78,7 +80,7 @@ __noinline int tally(__u32 row_index, __u32 total)
 }
 
 /* A completion that is known to have happened, though the job was not followed from end to end. */
-__noinline int tally_untimed(__u32 row_index, __u32 operation, __u32 bytes)
+__noinline int tally_untimed(__u32 row_index, __u32 operation, __u32 bytes, __u32 owner)
 {
     struct station_row *row = row_at(row_index);
     struct event event;
@@ -87,12 +89,27 @@ __noinline int tally_untimed(__u32 row_index, __u32 operation, __u32 bytes)
         return 0;
     add_completion(&event, operation, bytes);
     event_add(&event, DISK_TOTAL(operation, OPERATION_UNTIMED), 1);
+    if (counts_owners())
+        cell_add_bytes(cell_at(row_index, owner), &event, bytes);
     event_commit(&event, 0);
     return 0;
 }
 
+/* A job that was merged into another, or that left unseen before it could be followed. */
+INLINE void leave_unserved(struct station_row *row, __u32 owner, __u64 now)
+{
+    struct event event;
+
+    if (!event_begin(&event, row, DEPARTURE))
+        return;
+    event_add(&event, TOTAL_LEFT_UNSERVED, 1);
+    if (counts_owners())
+        cell_leave(cell_at(row->index, owner), &event, now, CELL_COMPLETION);
+    event_commit(&event, now);
+}
+
 /* Ends a job whose own last event was missed. */
-__noinline int close_stale(const struct job *job)
+__noinline int close_stale(const struct job *job, __u32 owner)
 {
     struct station_row *row = job ? row_at(job->row) : 0;
     __u64 now = bpf_ktime_get_ns();
@@ -104,26 +121,27 @@ __noinline int close_stale(const struct job *job)
      * been lost.
      */
     if (job->phase == PHASE_ADOPTED) {
-        count_unserved(row, now);
+        leave_unserved(row, owner, now);
         return 0;
     }
-    count_repair(row, job->arrival_ns, now);
+    count_owned_repair(row, owner, job->arrival_ns, now);
     /* One that was issued must have completed. Any other may have been merged instead. */
     if (job->phase != PHASE_QUEUED)
-        tally_untimed(job->row, job->operation, job->bytes);
+        tally_untimed(job->row, job->operation, job->bytes, owner);
     return 0;
 }
 
 INLINE void release_stale(struct slot_ref *ref)
 {
     struct job job = ref->slot->job;
+    __u32 owner = ref->slot->owner;
 
     if (slot_release(ref))
-        close_stale(&job);
+        close_stale(&job, owner);
 }
 
 /* Counts an arrival. `ref` is what slot_find() left, with no job present. */
-INLINE void begin_job(struct slot_ref *ref, __u64 address, struct job *job)
+INLINE void begin_job(struct slot_ref *ref, __u64 address, struct job *job, __u32 owner)
 {
     struct station_row *row = row_at(job->row);
     struct event event;
@@ -137,16 +155,21 @@ INLINE void begin_job(struct slot_ref *ref, __u64 address, struct job *job)
     if (event_begin(&event, row, ARRIVAL)) {
         job->level = at_most(event.level, KERNEL_LEVELS);
         ref->slot->job = *job;
+        if (counts_owners()) {
+            ref->slot->owner = owner;
+            cell_enter(cell_at(job->row, owner), &event, job->arrival_ns);
+        }
         event_commit(&event, job->arrival_ns);
     }
     slot_publish(ref);
 }
 
 /* For a job whose slot the caller has released. */
-INLINE void complete_job(const struct job *job, bool has_failed, __u64 now)
+INLINE void complete_job(const struct job *job, __u32 owner, bool has_failed, __u64 now)
 {
     struct station_row *row = row_at(job->row);
     __u64 residence_ns = elapsed(job->arrival_ns, now);
+    struct cell *cell = counts_owners() ? cell_at(job->row, owner) : 0;
     struct event event;
 
     if (!row || !event_begin(&event, row, DEPARTURE))
@@ -160,5 +183,9 @@ INLINE void complete_job(const struct job *job, bool has_failed, __u64 now)
     }
     if (has_failed)
         event_add(&event, DISK_FAILED, 1);
+    cell_leave(cell, &event, now, CELL_COMPLETION);
+    cell_add_bytes(cell, &event, job->bytes);
     event_commit(&event, now);
+    if (counts_owners())
+        end_turn(cell, job->row, owner, job->arrival_ns, now);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "bpf/common/maps.h"
+#include "bpf/common/owner_maps.h"
 
 /* Grouped as /proc/diskstats groups them. */
 enum disk_operation {
@@ -52,6 +53,12 @@ struct adoption {
  * takes the loader longer to clear.
  */
 #define DISK_CACHE_SIZE 4096
+
+/*
+ * The table of bpf/disk/submitters.h has 2^NOTE_BITS notes. In a smaller one, more are overwritten
+ * while their bios wait in a stacked device.
+ */
+#define NOTE_BITS 15
 
 /*
  * Turns the name of a hidden NVMe path, nvme0c1n2, into that of its namespace, nvme0n2. The

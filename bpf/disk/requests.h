@@ -66,7 +66,8 @@ INLINE void enter(struct request *request, enum phase phase)
                             .bytes = request->__data_len,
                             .row = row,
                             .operation = operation_of(request->cmd_flags),
-                            .phase = phase});
+                            .phase = phase},
+              counts_owners() ? request_owner(request) : ID_OTHER);
 }
 
 SEC("tp_btf/block_rq_insert")
@@ -101,12 +102,14 @@ int BPF_PROG(request_merged, struct request *request)
 {
     struct station_row *row;
     struct slot_ref ref;
+    __u32 owner;
 
     if (event_dropped_on_purpose() || !find_request(&ref, request))
         return 0;
     row = row_at(ref.slot->job.row);
+    owner = ref.slot->owner;
     if (row && slot_release(&ref))
-        count_unserved(row, bpf_ktime_get_ns());
+        leave_unserved(row, owner, bpf_ktime_get_ns());
     return 0;
 }
 
@@ -140,7 +143,7 @@ INLINE void complete_unknown(__u32 row, struct request *request, bool has_failed
         return;
     /* A driver can fail a request that it never started. Any other had an arrival. */
     tally(row, has_failed ? DISK_FAILED : TOTAL_LOST_EVENTS);
-    tally_untimed(row, operation, bytes);
+    tally_untimed(row, operation, bytes, ID_OTHER);
 }
 
 /* This fires for each piece of a request that completes. Only the last piece ends the job. */
@@ -150,6 +153,7 @@ int BPF_PROG(request_completed, struct request *request, __u8 status, unsigned i
     __u32 row = disk_row(request->q->disk);
     struct slot_ref ref;
     struct job job;
+    __u32 owner;
     __u64 now;
 
     if (row >= ROW_NONE || (bytes < request->__data_len && request->bio) ||
@@ -161,6 +165,7 @@ int BPF_PROG(request_completed, struct request *request, __u8 status, unsigned i
         return 0;
     }
     job = ref.slot->job;
+    owner = ref.slot->owner;
     /* An empty write is never inserted or issued, so the job in this slot is an earlier one. */
     if (is_empty_write(request, bytes) && job.phase <= PHASE_ISSUED) {
         release_stale(&ref);
@@ -176,7 +181,7 @@ int BPF_PROG(request_completed, struct request *request, __u8 status, unsigned i
         if (job.phase != PHASE_ADOPTED)
             ref.slot->job.phase = PHASE_FLUSHING;
     } else if (slot_release(&ref)) {
-        complete_job(&job, status, now);
+        complete_job(&job, owner, status, now);
     }
     return 0;
 }

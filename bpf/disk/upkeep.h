@@ -82,7 +82,8 @@ __noinline int adopt_request(__u64 address, __u64 hardware_queue, __u32 row)
                   .row = row,
                   .operation = operation_of(BPF_CORE_READ(request, cmd_flags)),
                   .phase = PHASE_ADOPTED,
-              });
+              },
+              ID_OTHER);
     return 0;
 }
 

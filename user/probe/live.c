@@ -180,6 +180,8 @@ static int check_limits(const struct live_options *options, struct error *error)
         return fail(error, -E2BIG, "--max-stations can be at most %d", STATIONS_MAX);
     if (options->max_jobs > JOBS_MAX)
         return fail(error, -E2BIG, "--max-jobs can be at most %d", JOBS_MAX);
+    if (options->max_owners > OWNERS_MAX)
+        return fail(error, -E2BIG, "--max-owners can be at most %d", OWNERS_MAX);
     return 0;
 }
 
@@ -287,6 +289,7 @@ static int collect_probe(struct live *live, const struct running_probe *running,
                          struct window window, struct observation *observation, struct error *error)
 {
     struct station_table *table = running->probe->table;
+    struct owner_tables *owners = running->probe->owners;
     int result = 0;
 
     observation->lost_events += table_take_homeless(table);
@@ -294,10 +297,13 @@ static int collect_probe(struct live *live, const struct running_probe *running,
         if (!table_was_cut(table, row))
             continue;
         result = table_collect(table, row, window, &live->scratch, error);
+        if (!result && owners)
+            result = owners_collect(owners, row, table_cut_epoch(table, row), window,
+                                    &live->scratch, error);
         if (!result)
             result = take_row(running, row, &live->scratch, observation, error);
     }
-    return result;
+    return !result && owners ? owners_finish(owners, window, error) : result;
 }
 
 /* Returns the time of the cut. */
@@ -333,6 +339,9 @@ static int prepare_all(struct live *live, bool is_last, struct error *error)
         running->probe->is_last_drain = is_last;
         result = running->kind->probe->prepare(running->probe, error);
     }
+    for (size_t i = 0; i < KINDS_MAX; i++)
+        if (live->probes[i].probe && live->probes[i].probe->owners)
+            owners_prepare(live->probes[i].probe->owners);
     return result;
 }
 

@@ -30,7 +30,9 @@ int probe_failure(struct error *error, int code, const char *step)
                     step);
     if (code == -ENOMEM)
         return fail(error, -ENOMEM,
-                    "not enough kernel memory to %s: lower --max-stations or --max-jobs", step);
+                    "not enough kernel memory to %s: lower --max-stations, --max-jobs or "
+                    "--max-owners",
+                    step);
     /* libbpf's codes would otherwise blame the user's input. */
     return fail(error, -EIO, "cannot %s (%s): run 'opstat doctor', or add --verbose for details",
                 step, strerror(-code));
@@ -60,6 +62,18 @@ int probe_iterate(const struct bpf_link *link, struct error *error)
         length = probe_failure(error, -errno, "find the jobs present");
     close(iterator);
     return (int)length;
+}
+
+int probe_load_with_owners(struct probe *probe, struct bpf_object_skeleton *skeleton,
+                           struct owner_sizes *sizes, struct table_size size,
+                           struct owner_plan plan, const struct live_options *options,
+                           struct error *error)
+{
+    int result = owners_size(*skeleton->obj, sizes, plan, options, error);
+
+    if (!result)
+        result = table_load(&probe->table, skeleton, size, error);
+    return result ? result : owners_open(&probe->owners, *skeleton->obj, *sizes, plan, error);
 }
 
 int probe_size_slots(struct bpf_object *object, const struct live_options *options,

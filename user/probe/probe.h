@@ -6,11 +6,13 @@
 
 #include "core/selection.h"
 #include "probe/live.h"
+#include "probe/owners.h"
 #include "probe/table.h"
 
 /* The first member of each loader's own struct. */
 struct probe {
     struct station_table *table;
+    struct owner_tables *owners; /* NULL unless they are counted. */
     bool is_last_drain; /* No later sweep would count what is lost, so none may be put off. */
 };
 
@@ -67,6 +69,11 @@ int probe_failure(struct error *error, int code, const char *step);
 int probe_run(const struct bpf_program *program, void *context, size_t size, struct error *error);
 /* Runs an attached iterator, which writes nothing, over all its objects. */
 int probe_iterate(const struct bpf_link *link, struct error *error);
+/* As table_load(), for a probe that counts by owner if --by asks. `sizes` is in its constants. */
+int probe_load_with_owners(struct probe *probe, struct bpf_object_skeleton *skeleton,
+                           struct owner_sizes *sizes, struct table_size size,
+                           struct owner_plan plan, const struct live_options *options,
+                           struct error *error);
 /* Before loading: sizes the table of bpf/common/slots.h for the most jobs present at once. */
 int probe_size_slots(struct bpf_object *object, const struct live_options *options,
                      uint64_t default_jobs, __u32 *slot_bits, struct error *error);

@@ -8,9 +8,8 @@
 #include <bpf/bpf.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
-#include <unistd.h>
 
+#include "probe/mapping.h"
 #include "probe/probe.h"
 
 /* A row's index must fit 16 bits, below ROW_NONE and ROW_IGNORED. */
@@ -26,11 +25,6 @@
  */
 #define SHARDS_MAX 32
 #define SHARDED_BYTES_MAX (64 << 20)
-
-struct mapping {
-    void *start;
-    size_t size;
-};
 
 /* What only the loader knows of a row. */
 struct row_record {
@@ -64,45 +58,16 @@ static uint32_t shards_for(uint32_t sharded_rows)
     return shards;
 }
 
-static int size_maps(struct bpf_object *object, struct table_size size, uint32_t shards)
+static int size_table(struct bpf_object *object, struct table_size size, uint32_t shards)
 {
-    const struct {
-        const char *name;
-        uint32_t entries;
-    } maps[] = {
+    const struct map_size maps[] = {
         {"rows", size.rows},
         {"free_rows", size.rows},
         {"directory", size.rows + IGNORED_MAX},
         {"banks", 2 * (size.rows + size.sharded_rows * (shards - 1))},
     };
-    int result = 0;
 
-    for (size_t i = 0; !result && i < ARRAY_LENGTH(maps); i++) {
-        struct bpf_map *map = bpf_object__find_map_by_name(object, maps[i].name);
-
-        result = map ? bpf_map__set_max_entries(map, maps[i].entries) : -ENOENT;
-    }
-    return result;
-}
-
-/* NULL, with errno set, on failure. */
-static void *map_part(struct mapping *mapping, int fd, size_t offset, size_t size)
-{
-    size_t slack = offset % (size_t)sysconf(_SC_PAGESIZE);
-    void *start =
-        mmap(NULL, size + slack, PROT_READ | PROT_WRITE, MAP_SHARED, fd, (off_t)(offset - slack));
-
-    if (start == MAP_FAILED)
-        return NULL;
-    *mapping = (struct mapping){start, size + slack};
-    return (char *)start + slack;
-}
-
-static void unmap(struct mapping *mapping)
-{
-    if (mapping->start)
-        munmap(mapping->start, mapping->size);
-    *mapping = (struct mapping){0};
+    return size_maps(object, maps, ARRAY_LENGTH(maps));
 }
 
 static int lay_out_rows(struct station_table *table, uint32_t sharded_rows, uint32_t shards,
@@ -114,11 +79,8 @@ static int lay_out_rows(struct station_table *table, uint32_t sharded_rows, uint
     table->directory_fd = bpf_object__find_map_fd_by_name(object, "directory");
     table->free_rows_fd = bpf_object__find_map_fd_by_name(object, "free_rows");
     table->banks_fd = bpf_object__find_map_fd_by_name(object, "banks");
-    table->rows = map_part(&table->row_mapping, bpf_object__find_map_fd_by_name(object, "rows"), 0,
-                           table->row_count * sizeof(*table->rows));
-    table->state =
-        map_part(&table->state_mapping, bpf_object__find_map_fd_by_name(object, "probe_state"), 0,
-                 sizeof(*table->state));
+    table->rows = map_named(&table->row_mapping, object, "rows");
+    table->state = map_named(&table->state_mapping, object, "probe_state");
     if (!table->rows || !table->state)
         return probe_failure(error, -errno, "map the probe's counters");
     for (uint32_t index = 0; index < table->row_count; index++) {
@@ -147,7 +109,7 @@ int table_load(struct station_table **loaded, struct bpf_object_skeleton *skelet
     if (size.sharded_rows > size.rows)
         size.sharded_rows = size.rows;
     shards = shards_for(size.sharded_rows);
-    result = size_maps(object, size, shards);
+    result = size_table(object, size, shards);
     if (!result)
         result = bpf_object__load_skeleton(skeleton);
     if (result)
@@ -279,6 +241,11 @@ void table_cut(struct station_table *table)
 bool table_was_cut(const struct station_table *table, uint32_t row)
 {
     return table->records[row].was_cut;
+}
+
+uint32_t table_cut_epoch(const struct station_table *table, uint32_t row)
+{
+    return table->records[row].cut.closing & WORD_EPOCH;
 }
 
 int table_collect(struct station_table *table, uint32_t index, struct window window,

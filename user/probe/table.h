@@ -47,6 +47,8 @@ uint64_t table_cut_ns(const struct station_table *table, uint32_t row);
 void table_cut(struct station_table *table);
 /* Whether the last cut included this row. */
 bool table_was_cut(const struct station_table *table, uint32_t row);
+/* The epoch that it ended. */
+uint32_t table_cut_epoch(const struct station_table *table, uint32_t row);
 /* Replaces the counts of `station` with what the row counted before the cut. */
 int table_collect(struct station_table *table, uint32_t index, struct window window,
                   struct station *station, struct error *error);

@@ -27,6 +27,8 @@
  * each of many short intervals. A longer period leaves phantoms in more of them.
  */
 #define SWEEP_PERIOD_NS (NS_PER_SECOND / 10)
+/* Room for each of 16 owners to wait for each other one, on every CPU in one interval. */
+#define PAIRS_PER_CPU 256
 
 struct cpu_probe {
     struct probe probe;
@@ -98,6 +100,13 @@ static int resolve(struct selector *selector, struct notes *notes, struct error 
                 selector->pattern, count - 1);
 }
 
+static int leave_out_owners(struct cpu_bpf *bpf)
+{
+    return bpf_program__set_autoload(bpf->progs.on_cgroup_change, false) ||
+           bpf_program__set_autoload(bpf->progs.on_rename, false) ||
+           bpf_map__set_value_size(bpf->maps.slots, SLOT_SIZE_WITHOUT_OWNERS);
+}
+
 static int load(struct cpu_probe *self, const struct live_options *options, struct error *error)
 {
     struct table_size size = {0};
@@ -108,11 +117,14 @@ static int load(struct cpu_probe *self, const struct live_options *options, stru
     self->bpf->rodata->drop_one_in = options->drop_one_in;
     if (probe_size_slots(self->bpf->obj, options, DEFAULT_TASKS, &self->bpf->rodata->slot_bits,
                          error) ||
-        bpf_map__set_max_entries(self->bpf->maps.cpus, self->cpu_count))
+        bpf_map__set_max_entries(self->bpf->maps.cpus, self->cpu_count) ||
+        (!grouping_has_owners(options->by) && leave_out_owners(self->bpf)))
         return probe_failure(error, -errno, "size the CPU probe");
     for (uint32_t cpu = 0; cpu < self->cpu_count; cpu++)
         size.rows += is_selected(options->selection, cpu);
-    return table_load(&self->probe.table, self->bpf->skeleton, size, error);
+    return probe_load_with_owners(
+        &self->probe, self->bpf->skeleton, &self->bpf->rodata->owner_sizes, size,
+        (struct owner_plan){size.rows, PAIRS_PER_CPU, TURNS_SEEN}, options, error);
 }
 
 static int add_stations(struct cpu_probe *self, const struct selection *selection,
@@ -167,12 +179,24 @@ static uint64_t take_running_ns(struct cpu_probe *self, uint32_t cpu, uint64_t c
     return advance / 2;
 }
 
+static uint64_t owners_running_ns(const struct ledger *ledger)
+{
+    uint64_t running_ns = 0;
+
+    for (uint32_t i = 0; i < ledger->account_count; i++)
+        running_ns += ledger->accounts[i].held_ns;
+    return running_ns;
+}
+
+/* The owners' turns time the same switches as the stopwatch, but are read at another moment. */
 static enum row_fate describe(struct probe *probe, uint32_t row, const struct station_key *key,
                               struct station *station)
 {
     struct cpu_probe *self = (struct cpu_probe *)probe;
     uint32_t cpu = key->words[0];
-    uint64_t running_ns = take_running_ns(self, cpu, table_cut_ns(probe->table, row));
+    uint64_t running_ns = probe->owners
+                              ? owners_running_ns(&station->ledger)
+                              : take_running_ns(self, cpu, table_cut_ns(probe->table, row));
     uint64_t busy_ns = station_sums(station).busy_ns;
 
     name_cpu(station, cpu);
@@ -186,6 +210,7 @@ static void close_probe(struct probe *probe)
 
     if (self->cpus)
         munmap(self->cpus, self->cpu_count * sizeof(*self->cpus));
+    owners_close(probe->owners);
     table_free(probe->table);
     cpu_bpf__destroy(self->bpf);
     free(self->stopwatch_at_cut);

@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "base/text.h"
+#include "bpf/disk/maps.h"
 #include "disk.skel.h"
 #include "kinds/disk/kind.h"
 #include "kinds/disk/resolve.h"
@@ -34,6 +35,8 @@
  * CPU time, which tools/bench/bench_footprint.py limits.
  */
 #define FACTS_LIFE_DRAINS 16
+/* For blame, on average over the rows. Most of them are spares, so busy disks have many more. */
+#define PAIRS_PER_ROW 64
 
 /* What is kept of a row's disk, which may be gone by the time its last counts are shown. */
 struct row_record {
@@ -156,10 +159,21 @@ static int enter_disk(struct disk_probe *self, const struct disk *disk, bool bio
     return result >= 0 || result == -ENOSPC ? 0 : result;
 }
 
+/* Remaps fire for every partition's I/O, but matter only below a stacked disk, measured or not. */
+static int follow_remaps(struct disk_probe *self, struct error *error)
+{
+    struct disk_bpf *bpf = self->bpf;
+
+    for (size_t i = 0; self->probe.owners && !bpf->links.note_remap && i < self->list.count; i++)
+        if (counts_bios(&self->list.disks[i]) && disk_has_members(&self->list.disks[i]))
+            return attach_program(&bpf->links.note_remap, bpf->progs.note_remap, error);
+    return 0;
+}
+
 static int enter_disks(struct disk_probe *self, struct error *error)
 {
     bool bios_were_off = !self->bpf->links.bio_ended, needs_bios = false;
-    int result = 0;
+    int result = follow_remaps(self, error);
 
     for (size_t i = 0; !result && i < self->list.count; i++) {
         const struct disk *disk = &self->list.disks[i];
@@ -216,7 +230,7 @@ static int prepare(struct probe *probe, struct error *error)
         if (!result)
             result = enter_disks(self, error);
     }
-    /*  any_job | With --per-cpu the rows do not know n, so the sweep cannot be skipped. */
+    /* With --per-cpu the rows do not know n, so the sweep cannot be skipped. */
     if (!result && (self->per_cpu || any_job_is_present(probe->table)))
         result = probe_run(self->bpf->progs.sweep, NULL, 0, error);
     return result;
@@ -325,6 +339,7 @@ static void close_probe(struct probe *probe)
 {
     struct disk_probe *self = (struct disk_probe *)probe;
 
+    owners_close(probe->owners);
     table_free(probe->table);
     disk_bpf__destroy(self->bpf);
     disks_free(&self->list);
@@ -349,6 +364,13 @@ static struct table_size choose_size(const struct disk_probe *self, uint64_t max
     };
 }
 
+static int size_notes(struct disk_bpf *bpf, bool counts_owners)
+{
+    return bpf_program__set_autoload(bpf->progs.note_submitter, counts_owners) ||
+           bpf_program__set_autoload(bpf->progs.note_remap, counts_owners) ||
+           bpf_map__set_max_entries(bpf->maps.notes, counts_owners ? 1U << NOTE_BITS : 1);
+}
+
 static int load(struct disk_probe *self, const struct live_options *options, struct error *error)
 {
     struct table_size size = choose_size(self, options->max_stations);
@@ -364,7 +386,13 @@ static int load(struct disk_probe *self, const struct live_options *options, str
                               error);
     self->bpf->rodata->drop_one_in = options->drop_one_in;
     self->bpf->rodata->per_cpu = self->per_cpu;
-    return result ? result : table_load(&self->probe.table, self->bpf->skeleton, size, error);
+    if (result)
+        return result;
+    if (size_notes(self->bpf, grouping_has_owners(options->by)))
+        return probe_failure(error, -errno, "size the disk probe");
+    return probe_load_with_owners(
+        &self->probe, self->bpf->skeleton, &self->bpf->rodata->owner_sizes, size,
+        (struct owner_plan){size.rows, PAIRS_PER_ROW, TURNS_INFERRED}, options, error);
 }
 
 static int open_probe(struct probe **opened, const struct live_options *options,
@@ -381,6 +409,10 @@ static int open_probe(struct probe **opened, const struct live_options *options,
     result = disks_scan(&self->list, error);
     if (!result)
         result = load(self, options, error);
+    /* First of all, so that it runs before the program that counts the same bio. */
+    if (!result && self->probe.owners)
+        result = attach_program(&self->bpf->links.note_submitter, self->bpf->progs.note_submitter,
+                                error);
     if (!result) {
         table_admit_unknown(self->probe.table, true);
         result = enter_disks(self, error);

@@ -203,6 +203,14 @@ static void read_members(const struct disk *disk, struct station_facts *facts)
     free_entries(entries, count);
 }
 
+bool disk_has_members(const struct disk *disk)
+{
+    struct station_facts facts = {0};
+
+    read_members(disk, &facts);
+    return *facts.members;
+}
+
 void disk_read_facts(const struct disk_list *list, const struct disk *disk,
                      struct station_facts *facts)
 {

@@ -25,6 +25,8 @@ void disks_free(struct disk_list *list);
 const struct disk *disks_find(const struct disk_list *list, const union disk_key *key);
 
 bool disk_has_medium(const char *kernel_name);
+/* Whether it is stacked on other disks. */
+bool disk_has_members(const struct disk *disk);
 /* Sets the station's kind, name and alias. */
 void disk_identify(const struct disk *disk, struct station *station);
 /* `disk` is one that disks_find() gave. Leaves the alias alone. */
