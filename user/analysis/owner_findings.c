@@ -261,3 +261,10 @@ void owner_remarks(const struct place *place, bool is_live, struct notes *notes)
                   OWNER_OTHER, 100 * other / all, place->name.text,
                   is_live ? "; if there are many owners, raise --max-owners" : "");
 }
+
+const char *no_owners_advice(bool is_live)
+{
+    return is_live ? "they are counted only at disks and CPUs"
+                   : "they need disks or CPUs recorded with --by, a block trace that names "
+                     "programs, or a job log with an owner column";
+}

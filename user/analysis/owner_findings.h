@@ -27,6 +27,8 @@ void place_free(struct place *place);
 void owner_findings(const struct place *place, struct notes *notes);
 /* Adds a sentence if OWNER_OTHER holds a real share. Only a live run can be given more room. */
 void owner_remarks(const struct place *place, bool is_live, struct notes *notes);
+/* Why --by found no owners at all, and what would have some. */
+const char *no_owners_advice(bool is_live);
 
 /*
  * In place of the name of a cause that is the victim itself or a stand-in: "its own threads".

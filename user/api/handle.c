@@ -126,6 +126,8 @@ int opstat_set(struct opstat *opstat, const char *name, const char *value)
         return selection_add(&opstat->selection, value, error);
     if (strcmp(name, "jobs") == 0)
         return set_jobs(opstat, value);
+    if (strcmp(name, "by") == 0)
+        return grouping_parse(&opstat->session.by, value, error);
     if (strcmp(name, "every") == 0)
         return set_every(opstat, value);
     if (strcmp(name, "interval") == 0)
@@ -142,6 +144,8 @@ int opstat_set(struct opstat *opstat, const char *name, const char *value)
         return parse_count(value, &opstat->live_options.max_stations, error);
     if (strcmp(name, "max-jobs") == 0)
         return parse_count(value, &opstat->live_options.max_jobs, error);
+    if (strcmp(name, "max-owners") == 0)
+        return parse_count(value, &opstat->live_options.max_owners, error);
     return fail(error, -EINVAL, "there is no option '%s': see opstat_set() in opstat.h", name);
 }
 
@@ -173,6 +177,7 @@ int opstat_open_file(struct opstat *opstat, const char *path)
     options->from = opstat->from;
     options->to = opstat->to;
     options->columns = opstat->columns;
+    options->by = opstat->session.by;
     return session_open_file(&opstat->session, path, options, &opstat->error);
 }
 

@@ -92,7 +92,8 @@ int presenter_finish(struct presenter *presenter, struct session *session, struc
         return fail_no_memory(error);
     if (needs_summary(presenter, session)) {
         fputc('\n', out);
-        table_write(&presenter->options, &run, "Whole run: ");
+        if (table_write(&presenter->options, &run, "Whole run: "))
+            return fail_no_memory(error);
     }
     presenter->options.out = NULL;
     return output_close(out, error);

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/columns.h"
 #include "base/timestamp.h"
 #include "core/range.h"
 
@@ -101,13 +102,12 @@ void write_csv_text(FILE *out, const char *text)
 
 void write_row_name(FILE *out, const char *name, int width)
 {
-    int characters = 0;
+    struct ruler ruler = {0};
+    int columns = text_columns(&ruler, name);
 
-    for (const char *byte = name; *byte; byte++)
-        /* In UTF-8, every byte starts a character except those of the form 10xxxxxx. */
-        characters += (*byte & 0xc0) != 0x80;
-    fprintf(out, characters > width ? "%s\n%*s" : "%s%*s", name,
-            characters > width ? width : width - characters, "");
+    ruler_free(&ruler);
+    fprintf(out, columns > width ? "%s\n%*s" : "%s%*s", name,
+            columns > width ? width : width - columns, "");
 }
 
 void write_wrapped(FILE *out, int indent, const char *text)

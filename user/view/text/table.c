@@ -69,6 +69,18 @@ static void line_add(struct line *line, const char *separator, const char *forma
     line->length = strlen(line->text);
 }
 
+int table_column_end(const char *metric)
+{
+    int end = NAME_WIDTH;
+
+    for (size_t i = 0; i < ARRAY_LENGTH(columns); i++) {
+        end += columns[i].width;
+        if (strcmp(columns[i].metric, metric) == 0)
+            break;
+    }
+    return end;
+}
+
 void set_style(const struct view_options *options, enum style style)
 {
     if (options->colour)
@@ -234,8 +246,8 @@ static void write_pool_row(FILE *out, const struct group *pool)
     write_row(out, name, &together);
 }
 
-static void write_rows(const struct view_options *options, const struct analysis *analysis,
-                       const struct large_pools *pools)
+static int write_rows(const struct view_options *options, const struct analysis *analysis,
+                      const struct large_pools *pools)
 {
     size_t shown = 0;
 
@@ -243,27 +255,33 @@ static void write_rows(const struct view_options *options, const struct analysis
         const struct figures *figures = &analysis->stations[i];
         const struct group *pool = pool_of(pools, figures);
 
-        if (pool->count && figures == pool->first)
+        if (pool->count && figures == pool->first) {
             write_pool_row(options->out, pool);
+            if (owners_write_pool(options, pool->first, pool->count, analysis->by))
+                return -ENOMEM;
+        }
         if (!is_shown(options, pools, figures))
             continue;
         write_row(options->out, station_label(figures->station).text, figures);
         write_details(options, figures);
+        owners_write(options, figures);
         shown++;
     }
     if (!shown)
         fputs(analysis->station_count ? "(all idle)\n" : "(no stations)\n", options->out);
+    return 0;
 }
 
-void table_write(const struct view_options *options, const struct analysis *analysis,
-                 const char *title)
+int table_write(const struct view_options *options, const struct analysis *analysis,
+                const char *title)
 {
     const struct figures *stations = analysis->stations;
     struct large_pools pools = find_large_pools(analysis);
     uint64_t homeless = analysis->observation->lost_events;
 
     write_heading(options, analysis->observation, title);
-    write_rows(options, analysis, &pools);
+    if (write_rows(options, analysis, &pools) || owners_write_findings(options, analysis))
+        return -ENOMEM;
     for (size_t i = 0; i < analysis->station_count; i++)
         if (is_shown(options, &pools, &stations[i]) ||
             stations[i].station->totals[TOTAL_LOST_EVENTS])
@@ -280,6 +298,7 @@ void table_write(const struct view_options *options, const struct analysis *anal
         fputc('\n', options->out);
         system_write_text(options, analysis->system);
     }
+    return 0;
 }
 
 static int show(struct view *base, const struct analysis *interval)
@@ -289,8 +308,7 @@ static int show(struct view *base, const struct analysis *interval)
     if (view->has_written)
         fputc('\n', view->options.out);
     view->has_written = true;
-    table_write(&view->options, interval, "");
-    return 0;
+    return table_write(&view->options, interval, "");
 }
 
 static void close_view(struct view *view)
