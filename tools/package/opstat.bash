@@ -28,6 +28,7 @@ _opstat_value() {
     *:) return 1 ;;
     --format:*) _opstat_offer -W "table json csv html" ;;
     --method:*) _opstat_offer -W "auto mva convolution schweitzer linearizer" ;;
+    --by:WHAT) _opstat_offer -W "cgroup program none" ;;
     --jobs:WHAT) _opstat_offer -W "tcp: procs" ;;
     *:FILE | *:RECORDING) _filedir ;;
     esac

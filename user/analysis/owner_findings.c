@@ -28,6 +28,18 @@
 /* From this share of a place's job time on, OWNER_OTHER could hide a culprit that matters. */
 #define OTHER_SHARE_MIN 0.05
 
+int place_analyse(struct place *place, const struct figures *first, size_t count, enum grouping by)
+{
+    *place = (struct place){first, count, station_label(first->station), &place->pooled, {0}};
+    if (count > 1)
+        snprintf(place->name.text, sizeof(place->name.text), "the %s",
+                 first->station->kind->wording.plural);
+    if (ownership_analyse(&place->pooled, first, count, by) == 0)
+        return 0;
+    place_free(place);
+    return -ENOMEM;
+}
+
 int place_next(struct place *place, const struct analysis *analysis)
 {
     size_t at = place->first ? (size_t)(place->first - analysis->stations) + place->count : 0;
@@ -44,18 +56,13 @@ int place_next(struct place *place, const struct analysis *analysis)
     while (kind->role == ROLE_POOL_MEMBER && at + count < analysis->station_count &&
            stations[at + count].station->kind == kind)
         count++;
+    if (count > 1)
+        return place_analyse(place, &stations[at], count, analysis->by) ? -ENOMEM : 1;
     *place = (struct place){.first = &stations[at],
-                            .count = count,
+                            .count = 1,
                             .name = station_label(stations[at].station),
                             .ownership = stations[at].ownership};
-    if (count == 1)
-        return 1;
-    snprintf(place->name.text, sizeof(place->name.text), "the %s", kind->wording.plural);
-    place->ownership = &place->pooled;
-    if (ownership_analyse(&place->pooled, place->first, count, analysis->by) == 0)
-        return 1;
-    place_free(place);
-    return -ENOMEM;
+    return 1;
 }
 
 void place_free(struct place *place)

@@ -21,6 +21,8 @@ struct place {
  * Only after a 1 is there anything to free.
  */
 int place_next(struct place *place, const struct analysis *analysis);
+/* Makes a place of any stations of one kind, in memory that holds none. Returns 0 or -ENOMEM. */
+int place_analyse(struct place *place, const struct figures *first, size_t count, enum grouping by);
 void place_free(struct place *place);
 
 /* Adds a sentence for each of the few owners whose waiting matters, the most telling first. */

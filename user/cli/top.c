@@ -14,6 +14,7 @@
 struct top_settings {
     int64_t interval_ns;
     const char *from, *to;
+    enum grouping by;
     struct attach_settings attach;
 };
 
@@ -80,6 +81,11 @@ static int read_intervals(struct top *top, struct error *error)
     int result;
 
     while ((result = session_observe(&top->session, error)) > 0) {
+        if (history_is_full_of_owners(&top->browser.history))
+            return fail(error, -E2BIG,
+                        "top holds at most %d MiB of owners: name stations, or give a longer "
+                        "--interval, or --from and --to, or --by none",
+                        HISTORY_OWNED_MIB_MAX);
         if (history_is_full(&top->browser.history))
             return fail(error, -E2BIG,
                         "top holds at most %d steps and %d stations times steps: name stations, "
@@ -102,6 +108,7 @@ static int browse_file(struct top *top, const char *path, struct error *error)
                                            .from = top->settings->from,
                                            .to = top->settings->to,
                                            .every_ns = top->settings->interval_ns,
+                                           .by = top->settings->by,
                                            .pieces = FILE_STEPS};
     int result = session_open_file(&top->session, path, &options, error);
 
@@ -153,6 +160,7 @@ static int run_top(void *settings, const struct arguments *arguments, struct err
     bool has_file = arguments->word_count && is_file(arguments->words[0]);
     int result = terminal_check(error);
 
+    top.session.by = top.settings->by;
     for (size_t i = has_file; !result && i < arguments->word_count; i++)
         result = selection_add(&top.selection, arguments->words[i], error);
     if (!result)
@@ -179,6 +187,7 @@ const struct command top_command = {
     .options =
         (const struct option_group[]){
             {top_options, 0},
+            {by_options, offsetof(struct top_settings, by)},
             {attach_options, offsetof(struct top_settings, attach)},
             {0},
         },

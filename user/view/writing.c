@@ -83,6 +83,12 @@ void write_csv_cell(FILE *out, double value)
     write_csv_number(out, value);
 }
 
+void write_csv_blanks(FILE *out, size_t count)
+{
+    while (count--)
+        fputc(',', out);
+}
+
 void write_csv_text(FILE *out, const char *text)
 {
     bool looks_like_formula = *text && strchr("=+-@\t\r", *text);

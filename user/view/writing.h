@@ -36,6 +36,8 @@ int write_json_line(FILE *out, json_t *value);
 void write_csv_number(FILE *out, double value);
 /* The same after a comma. */
 void write_csv_cell(FILE *out, double value);
+/* So many empty cells, each after a comma. */
+void write_csv_blanks(FILE *out, size_t count);
 /* Quoted where need be, and kept from being read as a spreadsheet's formula. */
 void write_csv_text(FILE *out, const char *text);
 

@@ -2,13 +2,18 @@
 #include <stdlib.h>
 
 #include "view/csv/columns.h"
+#include "view/csv/owners.h"
 #include "view/view.h"
 #include "view/writing.h"
+
+/* How many columns there are between `start` and the metrics, and how many --jobs adds. */
+#define STATION_COLUMNS 4
+#define SYSTEM_COLUMNS 8
 
 struct csv_view {
     struct view view;
     FILE *out;
-    bool wrote_header, has_system;
+    bool wrote_header, has_system, has_owners;
     struct csv_columns columns;
 };
 
@@ -27,6 +32,8 @@ static void write_header(const struct csv_view *view)
               "system_response_time,system_max_throughput,system_bottleneck",
               view->out);
     write_names(view, view->columns.before_system, view->columns.count);
+    if (view->has_owners)
+        csv_write_owner_names(view->out);
     fputc('\n', view->out);
 }
 
@@ -89,7 +96,26 @@ static void write_row(const struct csv_view *view, const struct analysis *analys
     if (view->has_system && analysis->system)
         write_system(out, analysis->system, figures);
     write_metrics(view, figures, view->columns.before_system, view->columns.count);
+    if (view->has_owners)
+        csv_write_no_owner(out);
     fputc('\n', out);
+}
+
+/*
+ * Every column that a station's row fills is empty here but `start`, its kind and name among them.
+ * So a script that knows nothing of owners neither picks these rows nor adds them to any sum.
+ */
+static void write_owner_rows(const struct csv_view *view, const struct observation *observation,
+                             const struct figures *figures)
+{
+    for (size_t i = 0; i < figures->ownership->count; i++) {
+        if (observation->has_wall_clock)
+            fputs(iso_time(observation->start_ns).text, view->out);
+        write_csv_blanks(view->out, STATION_COLUMNS + view->columns.count +
+                                        (view->has_system ? SYSTEM_COLUMNS : 0));
+        csv_write_owner(view->out, figures, &figures->ownership->owners[i]);
+        fputc('\n', view->out);
+    }
 }
 
 static int show(struct view *base, const struct analysis *interval)
@@ -98,11 +124,15 @@ static int show(struct view *base, const struct analysis *interval)
 
     if (!view->wrote_header) {
         view->has_system = interval->system != NULL;
+        view->has_owners = grouping_has_owners(interval->by);
         view->wrote_header = true;
         write_header(view);
     }
-    for (size_t i = 0; i < interval->station_count; i++)
+    for (size_t i = 0; i < interval->station_count; i++) {
         write_row(view, interval, &interval->stations[i]);
+        if (view->has_owners && interval->stations[i].ownership)
+            write_owner_rows(view, interval->observation, &interval->stations[i]);
+    }
     return 0;
 }
 

@@ -31,6 +31,9 @@ int browser_add(struct browser *browser, const struct analysis *interval)
 {
     struct history *history = &browser->history;
 
+    /* From then on it is the user's to change. */
+    if (!history->frame_count)
+        browser->owners.by = interval->by;
     /* A paused run keeps more, so that what is on the screen stays as long as it can. */
     while (browser->is_live && history->frame_count > 1 &&
            (history_is_full(history) || (history->frame_count >= LIVE_FRAMES && browser->frame))) {
@@ -82,7 +85,9 @@ int browser_arrange(struct browser *browser)
     for (size_t i = 0; i < browser->listed_count; i++)
         if (strcmp(browser->listed[i]->label.text, browser->selected.text) == 0)
             browser->cursor = i;
-    return 0;
+    return browser->page == PAGE_OWNERS
+               ? owner_page_arrange(&browser->owners, frame, browser->selected.text)
+               : 0;
 }
 
 static size_t moved(size_t index, long step, size_t count)
@@ -94,7 +99,11 @@ static size_t moved(size_t index, long step, size_t count)
 
 static void move_cursor(struct browser *browser, long step)
 {
-    if (browser->listed_count)
+    struct owner_page *owners = &browser->owners;
+
+    if (browser->page == PAGE_OWNERS && owner_page_count(owners))
+        owner_page_select(owners, moved(owners->cursor, step, owner_page_count(owners)));
+    else if (browser->page != PAGE_OWNERS && browser->listed_count)
         browser->selected =
             browser->listed[moved(browser->cursor, step, browser->listed_count)]->label;
 }
@@ -158,13 +167,32 @@ static void navigate(struct browser *browser, int key)
             moves[i].go(browser, moves[i].step);
 }
 
+/* False for a key that turns no page. */
+static bool turn_page(struct browser *browser, int key)
+{
+    bool is_at_list = browser->page == PAGE_LIST;
+
+    if ((is_enter(key) || key == 'o') && is_at_list && browser->listed_count) {
+        move_cursor(browser, 0);
+        browser->page = key == 'o' ? PAGE_OWNERS : PAGE_STATION;
+    } else if (key == 'o' && browser->page == PAGE_STATION) {
+        browser->page = PAGE_OWNERS;
+    } else if (is_enter(key) || key == 'o' || (key == KEY_ESCAPE && !is_at_list)) {
+        browser->page = PAGE_LIST;
+    } else {
+        return false;
+    }
+    return true;
+}
+
 static void obey(struct browser *browser, int key)
 {
-    if (is_enter(key) && browser->page == PAGE_LIST && browser->listed_count) {
-        move_cursor(browser, 0);
-        browser->page = PAGE_STATION;
-    } else if (is_enter(key) || (key == KEY_ESCAPE && browser->page == PAGE_STATION)) {
-        browser->page = PAGE_LIST;
+    struct owner_page *owners = &browser->owners;
+
+    if (key == 'b' && browser->page == PAGE_OWNERS && grouping_has_owners(owners->by)) {
+        owners->by = owners->by == BY_CGROUP ? BY_PROGRAM : BY_CGROUP;
+    } else if (key == 'a' && browser->page == PAGE_OWNERS && owner_page_has_pool(owners)) {
+        owners->shows_pool = !owners->shows_pool;
     } else if (key == '/' || key == KEY_ESCAPE) {
         browser->page = PAGE_LIST;
         browser->filter[0] = '\0';
@@ -194,13 +222,14 @@ bool browser_press(struct browser *browser, int key)
         return false;
     else if (browser->shows_help)
         browser->shows_help = false;
-    else
+    else if (!turn_page(browser, key))
         obey(browser, key);
     return true;
 }
 
 void browser_free(struct browser *browser)
 {
+    owner_page_clear(&browser->owners);
     history_free(&browser->history);
     free(browser->listed);
 }

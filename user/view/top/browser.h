@@ -3,6 +3,7 @@
 
 #include "analysis/metrics.h"
 #include "view/top/history.h"
+#include "view/top/owner_page.h"
 #include "view/writing.h"
 
 struct top_column {
@@ -43,6 +44,7 @@ struct browser {
     enum {
         PAGE_LIST,
         PAGE_STATION,
+        PAGE_OWNERS,
     } page;
     bool shows_help;
     size_t sort;
@@ -54,6 +56,8 @@ struct browser {
     /* Set by browser_arrange(). */
     const struct row **listed;
     size_t listed_count, cursor, scroll;
+
+    struct owner_page owners;
 };
 
 /* Both return 0 or -ENOMEM. */
@@ -64,3 +68,8 @@ int browser_arrange(struct browser *browser);
 bool browser_press(struct browser *browser, int key);
 void browser_draw(struct browser *browser);
 void browser_free(struct browser *browser);
+
+/* Between the files that draw. */
+void browser_draw_owners(struct browser *browser);
+/* The first item to show of a list, as near to `first` as keeps the cursor in sight. */
+size_t scroll_to_show(size_t first, size_t cursor, size_t count, size_t height);

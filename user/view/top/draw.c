@@ -1,4 +1,4 @@
-/* The three pages of `opstat top`: the list, one station, and the help. */
+/* The pages of `opstat top` but that of owners: the list, one station, and the help. */
 #include <string.h>
 
 #include "analysis/ranking.h"
@@ -106,18 +106,23 @@ static void draw_row(const struct browser *browser, size_t index, int y, int x)
     draw_sparkline(browser, row, spark_column(browser), y, x + 3, A_NORMAL);
 }
 
+size_t scroll_to_show(size_t first, size_t cursor, size_t count, size_t height)
+{
+    if (first + height > count)
+        first = count > height ? count - height : 0;
+    if (cursor < first)
+        return cursor;
+    return cursor >= first + height ? cursor + 1 - height : first;
+}
+
 static void draw_list(struct browser *browser)
 {
     size_t height = LINES > LIST_MARGIN ? (size_t)LINES - LIST_MARGIN : 1;
     uint64_t homeless = current_frame(browser)->lost_events;
     int x = name_width(browser);
 
-    if (browser->scroll + height > browser->listed_count)
-        browser->scroll = browser->listed_count > height ? browser->listed_count - height : 0;
-    if (browser->cursor < browser->scroll)
-        browser->scroll = browser->cursor;
-    if (browser->cursor >= browser->scroll + height)
-        browser->scroll = browser->cursor + 1 - height;
+    browser->scroll =
+        scroll_to_show(browser->scroll, browser->cursor, browser->listed_count, height);
     draw_headings(browser, x);
     for (size_t i = 0; i < height && browser->scroll + i < browser->listed_count; i++)
         draw_row(browser, browser->scroll + i, LIST_TOP + (int)i, x);
@@ -205,6 +210,8 @@ static void draw_help(void)
     static const char *const help[] = {
         "Up Down, k j    select a station; PgUp and PgDn move faster",
         "Enter           its queue distribution and verdict, and back",
+        "o               its owners and who delays them, and back; needs --by",
+        "b, a            there: by cgroup or by program; one CPU or all together",
         "s S             sort by the next or the previous column, marked *",
         "/               filter by part of a name or a glob; Esc clears it",
         "Space, p        pause the screen; measuring goes on",
@@ -224,6 +231,21 @@ static void draw_help(void)
         put_text(LIST_TOP + (int)i, 0, COLS, A_NORMAL, "%s", help[i]);
 }
 
+static void draw_owner_keys(const struct browser *browser, int y)
+{
+    const struct owner_page *page = &browser->owners;
+    const char *regroup = page->by == BY_CGROUP ? "  b by program" : "  b by cgroup";
+    char pool[64] = "";
+
+    if (owner_page_has_pool(page) && page->shows_pool)
+        snprintf(pool, sizeof(pool), "  a %.40s alone", browser->selected.text);
+    else if (owner_page_has_pool(page))
+        snprintf(pool, sizeof(pool), "  a all %s", page->place.ownership->kind->wording.plural);
+    put_text(y, 0, COLS, A_REVERSE, "q quit  ? help  o list%s%s  %s",
+             grouping_has_owners(page->by) ? regroup : "", pool,
+             browser->is_live ? "Space pause" : "Left Right time");
+}
+
 static void draw_keys(const struct browser *browser)
 {
     int y = LINES - 1;
@@ -232,9 +254,12 @@ static void draw_keys(const struct browser *browser)
         put_text(y, 0, COLS, A_REVERSE, "Any key returns");
     else if (browser->is_typing_filter)
         put_text(y, 0, COLS, A_REVERSE, "filter: %s_", browser->filter);
+    else if (browser->page == PAGE_OWNERS)
+        draw_owner_keys(browser, y);
     else
-        put_text(y, 0, COLS, A_REVERSE, "q quit  ? help  Enter %s  s sort  %s  / filter%s%s",
+        put_text(y, 0, COLS, A_REVERSE, "q quit  ? help  Enter %s%s  s sort  %s  / filter%s%s",
                  browser->page == PAGE_LIST ? "details" : "list",
+                 *browser->filter ? "" : "  o owners",
                  browser->is_live ? "Space pause" : "Left Right time", *browser->filter ? ": " : "",
                  browser->filter);
 }
@@ -257,6 +282,8 @@ void browser_draw(struct browser *browser)
         draw_help();
     else if (browser->page == PAGE_STATION)
         draw_station(browser);
+    else if (browser->page == PAGE_OWNERS)
+        browser_draw_owners(browser);
     else if (browser->history.frame_count)
         draw_list(browser);
     draw_notice(&browser->notice);

@@ -26,6 +26,32 @@ static char *joined_remarks(const struct figures *figures)
     return strdup(text);
 }
 
+/* Owners need no histogram, which is most of a station's memory. */
+static int copy_owned(struct row *row, const struct station *station)
+{
+    struct station bare = *station;
+
+    bare.histogram = NULL;
+    bare.bucket_first = bare.bucket_end = 0;
+    row->owned = calloc(1, sizeof(*row->owned));
+    if (!row->owned)
+        return -ENOMEM;
+    station_name(row->owned, station->kind, station->name);
+    return station_merge(row->owned, &bare);
+}
+
+/* Doubling the ledger allows for its indexes, and for the owners' texts. */
+static size_t owned_bytes(const struct row *row)
+{
+    const struct station *station = row->owned;
+
+    if (!station)
+        return 0;
+    return sizeof(*station) + station->level_room * sizeof(struct level) +
+           2 * (station->ledger.account_room * sizeof(struct account) +
+                station->ledger.blame_room * sizeof(struct blame));
+}
+
 static int fill_row(struct row *row, const struct figures *figures)
 {
     const struct station *station = figures->station;
@@ -34,6 +60,7 @@ static int fill_row(struct row *row, const struct figures *figures)
     row->label = station_label(station);
     row->figures = *figures;
     row->figures.station = NULL;
+    row->figures.ownership = NULL;
     row->band_count = group_levels(station, bands, ROW_BANDS_MAX);
     for (size_t i = 0; i < row->band_count; i++) {
         struct level_figures level = counts_analyse(figures, &bands[i].counts);
@@ -47,6 +74,8 @@ static int fill_row(struct row *row, const struct figures *figures)
     }
     row->verdict = strdup(station_verdict(figures).text);
     row->remarks = joined_remarks(figures);
+    if (figures->ownership && figures->ownership->is_known && copy_owned(row, station))
+        return -ENOMEM;
     return row->verdict && row->remarks ? 0 : -ENOMEM;
 }
 
@@ -69,15 +98,23 @@ int history_add(struct history *history, const struct analysis *interval)
                                                     .rows = rows,
                                                     .row_count = interval->station_count};
     history->row_count += interval->station_count;
-    for (size_t i = 0; i < interval->station_count; i++)
+    for (size_t i = 0; i < interval->station_count; i++) {
         if (fill_row(&rows[i], &interval->stations[i]))
             return -ENOMEM;
+        history->owned_bytes += owned_bytes(&rows[i]);
+    }
     return 0;
+}
+
+bool history_is_full_of_owners(const struct history *history)
+{
+    return history->owned_bytes >> 20 >= HISTORY_OWNED_MIB_MAX;
 }
 
 bool history_is_full(const struct history *history)
 {
-    return history->frame_count >= HISTORY_FRAMES_MAX || history->row_count >= HISTORY_ROWS_MAX;
+    return history->frame_count >= HISTORY_FRAMES_MAX || history->row_count >= HISTORY_ROWS_MAX ||
+           history_is_full_of_owners(history);
 }
 
 static void free_frame(struct frame *frame)
@@ -85,6 +122,9 @@ static void free_frame(struct frame *frame)
     for (size_t i = 0; i < frame->row_count; i++) {
         free(frame->rows[i].verdict);
         free(frame->rows[i].remarks);
+        if (frame->rows[i].owned)
+            station_free(frame->rows[i].owned);
+        free(frame->rows[i].owned);
     }
     free(frame->rows);
 }
@@ -92,6 +132,8 @@ static void free_frame(struct frame *frame)
 void history_drop_oldest(struct history *history)
 {
     history->row_count -= history->frames[0].row_count;
+    for (size_t i = 0; i < history->frames[0].row_count; i++)
+        history->owned_bytes -= owned_bytes(&history->frames[0].rows[i]);
     free_frame(&history->frames[0]);
     memmove(history->frames, history->frames + 1, --history->frame_count * sizeof(struct frame));
 }

@@ -9,6 +9,8 @@
  */
 #define HISTORY_FRAMES_MAX 2000
 #define HISTORY_ROWS_MAX 200000
+/* The same for what --by adds to the rows. */
+#define HISTORY_OWNED_MIB_MAX 256
 /* More bands of queue lengths would enlarge every row, and crowd the screen. */
 #define ROW_BANDS_MAX 11
 
@@ -22,7 +24,8 @@ struct band {
 /* One station in one interval. */
 struct row {
     struct station_label label;
-    struct figures figures; /* Without its station. */
+    struct figures figures; /* Without its station and its ownership. */
+    struct station *owned;  /* With --by: a copy of the station, if it was counted by owner. */
     struct band bands[ROW_BANDS_MAX];
     size_t band_count;
     char *verdict, *remarks; /* Never NULL. */
@@ -40,11 +43,12 @@ struct frame {
 /* Zeroed memory is an empty history. The oldest frame comes first. */
 struct history {
     struct frame *frames;
-    size_t frame_count, row_count;
+    size_t frame_count, row_count, owned_bytes;
 };
 
 /* Returns 0 or -ENOMEM. */
 int history_add(struct history *history, const struct analysis *interval);
+bool history_is_full_of_owners(const struct history *history);
 bool history_is_full(const struct history *history);
 void history_drop_oldest(struct history *history);
 void history_free(struct history *history);
