@@ -46,9 +46,11 @@ const char *opstat_note(const struct opstat *opstat, size_t index);
  * Sets an option, written as on the command line, before a source is opened (else -EBUSY).
  *   "station"                                 adds one, such as "disk:sda"; none means all
  *   "jobs"                                    adds the system view
+ *   "by"                                      adds owners: "cgroup", "program" or "none"
  *   "from", "to", "every", "columns"          for a file
  *   "interval", "max-stations", "max-jobs"    for the kernel
  *   "netns"                                   a pid, name or path: where net and tcp are measured
+ *   "max-owners"                              for the kernel, with "by"
  */
 int opstat_set(struct opstat *opstat, const char *name, const char *value);
 
@@ -111,6 +113,10 @@ int opstat_solve(struct opstat *opstat, const char *json, const char *method);
  *
  *     "seconds"                         "stations.disk:sda.percentiles.p99"
  *     "stations.0.levels.2.arrivals"    "results.0.stations.cpu.utilization"
+ *
+ * An owner chooses its own name, dots and digits included, so go through owners by index:
+ *
+ *     "stations.disk:sda.owners.0.label"    "stations.cpu:0.owners.2.delayed_by.0.share"
  *
  * They fail with -ENOENT if there is no such path, -EINVAL if it holds another type, and -ENODATA
  * if the figure is undefined. Strings last until the result is replaced.

@@ -19,6 +19,8 @@
  * the waiting. Lower names bystanders, and higher passes over a slowdown that users would notice.
  */
 #define SHARE_MIN 0.1
+/* The causes that are not named are counted from this share on, where they change the picture. */
+#define REST_SHARE_MIN 0.3
 /*
  * It is also trivial below this mean number of jobs waiting: 10 ms in a second. Lower, and each
  * daemon that wakes on a quiet machine gets a sentence. The bar is higher where nobody is at fault.
@@ -202,13 +204,13 @@ static void say_causes(struct draft *draft)
 
     while (named < count && named < CAUSES_MAX && delays[named].share >= SHARE_MIN)
         rest -= delays[named++].share;
-    tells_rest = rest >= 2 * SHARE_MIN;
+    tells_rest = rest >= REST_SHARE_MIN;
     for (size_t i = 0; i < named; i++) {
         say(draft, "%s", i == 0 ? "; " : i + 1 == named && !tells_rest ? " and " : ", ");
         say_cause(draft, &delays[i], i == 0);
     }
     if (tells_rest)
-        say(draft, " and %zu more %.0f%%", count - named, 100 * rest);
+        say(draft, ", and %zu others the remaining %.0f%%", count - named, 100 * rest);
 }
 
 static void say_waiting(struct draft *draft)

@@ -98,11 +98,9 @@ static bool tells_apart(struct naming *naming, const struct short_name *hint)
 /* From the name alone, so that it stays the same from one interval or station to the next. */
 static unsigned number_of(const char *name)
 {
-    uint32_t hash = 0x811c9dc5;
+    uint64_t hash = hash_text(HASH_START, name);
 
-    for (; *name; name++)
-        hash = (hash ^ (unsigned char)*name) * 0x01000193;
-    return (hash ^ hash >> 24) & 0xffffff;
+    return (hash ^ hash >> 32) & 0xffffff;
 }
 
 static struct short_name with_hint(struct naming *naming, const char *label)

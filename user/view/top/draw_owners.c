@@ -3,6 +3,7 @@
 #include "view/top/browser.h"
 #include "view/top/terminal.h"
 
+#define NAME_WIDTH_MIN 20
 #define CELL_WIDTH 9
 #define CELLS 5
 /* The title and the headings. */
@@ -21,12 +22,13 @@ static int within(int value, int least, int most)
 
 static int name_width(void)
 {
-    return within(COLS - CELLS * CELL_WIDTH, SHORT_NAME_COLUMNS_MIN, SHORT_NAME_COLUMNS_MAX);
+    return within(COLS - CELLS * CELL_WIDTH, NAME_WIDTH_MIN, SHORT_NAME_COLUMNS_MAX);
 }
 
+/* A narrow window loses whole cells, since part of a figure would read as another. */
 static void draw_cells(int y, attr_t style, const char *const cells[CELLS])
 {
-    for (int i = 0; i < CELLS; i++)
+    for (int i = 0; i < CELLS && name_width() + (i + 1) * CELL_WIDTH <= COLS; i++)
         put_text(y, name_width() + i * CELL_WIDTH, CELL_WIDTH, style, "%*s", CELL_WIDTH, cells[i]);
 }
 
@@ -134,8 +136,8 @@ static void draw_absence(const struct browser *browser)
     if (!grouping_has_owners(browser->owners.by))
         snprintf(text, sizeof(text),
                  "To see whose work this is, and who delays whom, start top with --by cgroup or "
-                 "--by program. Note that %s.",
-                 no_owners_advice(browser->is_live));
+                 "--by program.%s",
+                 browser->is_live ? "" : " A recording must have been made with --by.");
     else if (!frame_find(&browser->history.frames[browser->frame], browser->selected.text, 0))
         snprintf(text, sizeof(text), "It was not there in this interval.");
     else if (place->count)

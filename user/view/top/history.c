@@ -10,6 +10,7 @@
 
 #include "analysis/derived.h"
 #include "analysis/findings.h"
+#include "analysis/ownership.h"
 
 static char *joined_remarks(const struct figures *figures)
 {
