@@ -94,7 +94,7 @@ def test_a_total_that_a_run_did_not_count_is_null_with_a_reason(recording):
 
 def test_what_is_unknown_is_skipped_and_named_once(recording):
     gpu, cpu = recording.station("gpu"), recording.station("cpu", limit=3000)
-    recording.execute("CREATE TABLE owners (id, cgroup)")
+    recording.execute("CREATE TABLE racks (id, place)")
     run_id = recording.run({"running_ns": 8, "stolen_ns": 41, "never_ns": 42},
                            flags={"new": 9}, sections={"threads": 1, "cache": 7, "unused": 8})
     for _ in range(2):
@@ -105,7 +105,7 @@ def test_what_is_unknown_is_skipped_and_named_once(recording):
     (shown,) = whole["stations"]
     assert [shown[name] for name in ("kind", "completions", "utilization", "running_seconds")] == [
         "cpu", 8, 0.4, 0.5]
-    for name in ("kind 'gpu'", "fact 'limit'", "table 'owners'", "cpu total 'stolen_ns'",
+    for name in ("kind 'gpu'", "fact 'limit'", "table 'racks'", "cpu total 'stolen_ns'",
                  "cpu flag 'new'", "section 'threads'", "section 'cache'"):
         assert remarks.count(name) == 1
     assert "never_ns" not in remarks and "unused" not in remarks and remarks.count("\n") == 1

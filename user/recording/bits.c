@@ -7,27 +7,8 @@
 
 /* What one 64-bit access holds, wherever in a byte it starts. */
 #define CHUNK_BITS 56
-#define NUMBER_BITS 128
 /* A change of length lies within +-128, so its code has at most this many leading zeros. */
 #define LENGTH_ZEROS_MAX 8
-
-static unsigned length_of(uint128_t number)
-{
-    if (number >> 64)
-        return 128 - __builtin_clzll((uint64_t)(number >> 64));
-    return number ? 64 - __builtin_clzll((uint64_t)number) : 0;
-}
-
-/* 0, -1, 1, -2 ... become 0, 1, 2, 3 ... */
-static uint128_t fold_sign(uint128_t difference)
-{
-    return difference << 1 ^ -(difference >> (NUMBER_BITS - 1));
-}
-
-static uint128_t unfold_sign(uint128_t folded)
-{
-    return folded >> 1 ^ -(folded & 1);
-}
 
 static uint64_t low_bits(uint64_t value, unsigned count)
 {
@@ -63,9 +44,9 @@ static void put_chunk(struct bit_writer *writer, uint64_t value, unsigned count)
 
 void bits_put(struct bit_writer *writer, bit_column *column, uint128_t number)
 {
-    unsigned length = length_of(number);
-    uint64_t change = (uint64_t)fold_sign((uint128_t)length - *column) + 1;
-    unsigned zeros = length_of(change >> 1);
+    unsigned length = bits_length(number);
+    uint64_t change = (uint64_t)bits_fold((uint128_t)length - *column) + 1;
+    unsigned zeros = bits_length(change >> 1);
 
     if (!make_room(writer))
         return;
@@ -78,7 +59,39 @@ void bits_put(struct bit_writer *writer, bit_column *column, uint128_t number)
 
 void bits_put_near(struct bit_writer *writer, bit_column *column, uint128_t number, uint128_t guess)
 {
-    bits_put(writer, column, fold_sign(number - guess));
+    bits_put(writer, column, bits_fold(number - guess));
+}
+
+/* The lowest `count` bits, of up to NUMBER_BITS. */
+static void put_plain(struct bit_writer *writer, uint128_t number, unsigned count)
+{
+    for (unsigned done = 0; done < count && make_room(writer); done += CHUNK_BITS)
+        put_chunk(writer, (uint64_t)(number >> done),
+                  count - done < CHUNK_BITS ? count - done : CHUNK_BITS);
+}
+
+void bits_put_split(struct bit_writer *writer, uint128_t number, unsigned low)
+{
+    unsigned length = bits_length(number >> low);
+
+    put_plain(writer, 0, length);
+    put_plain(writer, 1, 1);
+    put_plain(writer, number >> low, length ? length - 1 : 0);
+    put_plain(writer, number, low);
+}
+
+void bits_pad(struct bit_writer *writer, size_t size)
+{
+    writer->bits = 8 * bits_size(writer);
+    while (bits_size(writer) < size && !writer->lacks_memory)
+        put_plain(writer, 0, 8);
+}
+
+void bits_put_bytes(struct bit_writer *writer, const void *bytes, size_t size)
+{
+    bits_pad(writer, 0);
+    for (size_t i = 0; i < size; i++)
+        put_plain(writer, ((const uint8_t *)bytes)[i], 8);
 }
 
 size_t bits_size(const struct bit_writer *writer)
@@ -107,17 +120,22 @@ static inline uint64_t peek(const struct bit_reader *reader)
     return le64toh(word) >> reader->bits % 8;
 }
 
-static uint128_t get_long(struct bit_reader *reader, unsigned length)
+static uint128_t get_plain(struct bit_reader *reader, unsigned length)
 {
-    uint128_t number = (uint128_t)1 << (length - 1);
+    uint128_t number = 0;
 
-    for (unsigned done = 0; done + 1 < length; done += CHUNK_BITS) {
-        unsigned count = length - 1 - done < CHUNK_BITS ? length - 1 - done : CHUNK_BITS;
+    for (unsigned done = 0; done < length; done += CHUNK_BITS) {
+        unsigned count = length - done < CHUNK_BITS ? length - done : CHUNK_BITS;
 
         number |= (uint128_t)low_bits(peek(reader), count) << done;
         reader->bits += count;
     }
     return number;
+}
+
+static uint128_t get_long(struct bit_reader *reader, unsigned length)
+{
+    return length ? (uint128_t)1 << (length - 1) | get_plain(reader, length - 1) : 0;
 }
 
 uint128_t bits_get(struct bit_reader *reader, bit_column *column)
@@ -148,5 +166,34 @@ uint128_t bits_get(struct bit_reader *reader, bit_column *column)
 
 uint128_t bits_get_near(struct bit_reader *reader, bit_column *column, uint128_t guess)
 {
-    return guess + unfold_sign(bits_get(reader, column));
+    return guess + bits_unfold(bits_get(reader, column));
+}
+
+uint64_t bits_get_at_most(struct bit_reader *reader, bit_column *column, uint64_t most)
+{
+    uint128_t number = bits_get(reader, column);
+
+    reader->is_damaged |= number > most;
+    return number > most ? 0 : (uint64_t)number;
+}
+
+uint128_t bits_get_split(struct bit_reader *reader, unsigned low)
+{
+    unsigned length = 0, zeros;
+    uint128_t number;
+
+    do {
+        zeros = __builtin_ctzll(peek(reader) | 1ULL << CHUNK_BITS);
+        length += zeros;
+        reader->bits += zeros;
+    } while (zeros == CHUNK_BITS && length <= NUMBER_BITS);
+    if (length + low > NUMBER_BITS) {
+        reader->is_damaged = true;
+        return 0;
+    }
+    reader->bits++;
+    number = get_long(reader, length) << low;
+    number |= get_plain(reader, low);
+    reader->is_damaged |= reader->bits > 8 * reader->size;
+    return number;
 }

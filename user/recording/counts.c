@@ -88,14 +88,6 @@ void counts_encode(struct bit_writer *writer, const struct station *station)
                       bucket > station->bucket_first ? station->histogram[bucket - 1] : 0);
 }
 
-static uint64_t get_at_most(struct bit_reader *reader, bit_column *column, uint64_t most)
-{
-    uint128_t number = bits_get(reader, column);
-
-    reader->is_damaged |= number > most;
-    return number > most ? 0 : (uint64_t)number;
-}
-
 static int get_histogram(struct bit_reader *reader, struct station *station, uint32_t first,
                          uint32_t end)
 {
@@ -116,14 +108,14 @@ int counts_decode(struct bit_reader *reader, struct station *station, struct sto
     bit_column of_head = 0, of_totals = 0;
     uint32_t level_count, bucket_first, bucket_end;
 
-    stored->flags = get_at_most(reader, &of_head, UINT64_MAX);
-    station->n_start = get_at_most(reader, &of_head, PRESENT_MAX);
-    station->n_end = get_at_most(reader, &of_head, PRESENT_MAX);
-    station->n_max = get_at_most(reader, &of_head, PRESENT_MAX);
-    level_count = get_at_most(reader, &of_head, STATION_LEVELS_MAX);
-    stored->count = get_at_most(reader, &of_head, STORED_TOTALS_MAX);
-    bucket_first = get_at_most(reader, &of_head, HISTOGRAM_BUCKETS);
-    bucket_end = get_at_most(reader, &of_head, HISTOGRAM_BUCKETS);
+    stored->flags = bits_get_at_most(reader, &of_head, UINT64_MAX);
+    station->n_start = bits_get_at_most(reader, &of_head, PRESENT_MAX);
+    station->n_end = bits_get_at_most(reader, &of_head, PRESENT_MAX);
+    station->n_max = bits_get_at_most(reader, &of_head, PRESENT_MAX);
+    level_count = bits_get_at_most(reader, &of_head, STATION_LEVELS_MAX);
+    stored->count = bits_get_at_most(reader, &of_head, STORED_TOTALS_MAX);
+    bucket_first = bits_get_at_most(reader, &of_head, HISTOGRAM_BUCKETS);
+    bucket_end = bits_get_at_most(reader, &of_head, HISTOGRAM_BUCKETS);
     if (reader->is_damaged)
         return -EBADMSG;
     if (level_count && !station_level(station, level_count - 1))

@@ -14,6 +14,7 @@
 #include "recording/facts.h"
 #include "recording/format1.h"
 #include "recording/layout.h"
+#include "recording/owners_reader.h"
 #include "recording/schema.h"
 
 /* A row of the table of stations. */
@@ -37,6 +38,14 @@ struct decoder {
 
     struct station unwanted;
     struct stored_totals stored;
+
+    bool wants_owners;
+    bool has_owners; /* They are wanted, and the layout has a section for them. */
+    struct owners_reader owners;
+    /* The stations of the interval that is being read, in the order of its counts. */
+    const struct listing **order;
+    struct ledger_target *targets;
+    size_t station_count, station_room;
 };
 
 /* False for a damaged row. */
@@ -123,7 +132,7 @@ static int prepare_layouts(struct decoder *decoder, const struct rows *rows, str
 }
 
 int decoder_open(struct decoder **opened, const struct rows *rows,
-                 const struct selection *selection, struct skipped *skipped, struct error *error)
+                 const struct source_options *options, struct skipped *skipped, struct error *error)
 {
     struct decoder *decoder = calloc(1, sizeof(*decoder));
     int result;
@@ -131,7 +140,9 @@ int decoder_open(struct decoder **opened, const struct rows *rows,
     if (!decoder)
         return fail_no_memory(error);
     decoder->skipped = skipped;
-    result = load_listings(decoder, rows, selection, error);
+    decoder->wants_owners = options->by != BY_NONE;
+    owner_names_open_to_read(&decoder->owners.names, rows->db);
+    result = load_listings(decoder, rows, options->selection, error);
     if (!result)
         result = prepare_layouts(decoder, rows, error);
     if (result)
@@ -153,10 +164,17 @@ static bool use_layout_of(struct decoder *decoder, int64_t run)
     } else if (!decoder->has_layout || sqlite3_column_int64(select, 0) != decoder->layout_id) {
         decoder->layout_id = sqlite3_column_int64(select, 0);
         decoder->has_layout = layout_decode(&decoder->layout, database_text(select, 1));
+        decoder->has_owners =
+            decoder->wants_owners && layout_has_section(&decoder->layout, OWNERS_SECTION_NAME);
     }
     sqlite3_reset(select);
     decoder->run = run;
     return decoder->has_layout;
+}
+
+enum grouping decoder_grouping(struct decoder *decoder, int64_t run)
+{
+    return use_layout_of(decoder, run) ? layout_grouping(&decoder->layout) : BY_DEFAULT;
 }
 
 static int compare_ids(const void *id, const void *listing)
@@ -189,25 +207,69 @@ static int read_station(struct decoder *decoder, struct bit_reader *bits, int64_
     result = counts_decode(bits, station, &decoder->stored);
     if (!result && listing->is_selected)
         layout_apply(&decoder->layout, &decoder->stored, station, decoder->skipped);
+    decoder->order[decoder->station_count] = listing;
+    decoder->targets[decoder->station_count++].job_ns =
+        decoder->has_owners ? station_sums(station).job_ns : 0;
     return result;
 }
 
-/* Each is its number and its size, and then that many bytes. This program knows none. */
-static int skip_sections(struct decoder *decoder, const uint8_t *at, size_t left)
+static int read_owners(struct decoder *decoder, const uint8_t *section, size_t size,
+                       struct observation *observation)
 {
-    uint32_t head[2];
+    for (size_t i = 0; i < decoder->station_count; i++) {
+        const struct listing *listing = decoder->order[i];
+        struct station *station = listing->is_selected
+                                      ? observation_find(observation, listing->kind, listing->name)
+                                      : NULL;
 
-    while (left >= sizeof(head)) {
+        decoder->targets[i].ledger = station ? &station->ledger : NULL;
+    }
+    return owners_read(&decoder->owners, section, size, decoder->targets, decoder->station_count);
+}
+
+/* Each is its number and its size, and then that many bytes. */
+static int read_sections(struct decoder *decoder, const uint8_t *at, size_t left,
+                         struct observation *observation)
+{
+    bool has_read_owners = false;
+    uint32_t head[2];
+    int result = 0;
+
+    while (!result && left >= sizeof(head)) {
+        const char *name;
+
         memcpy(head, at, sizeof(head));
         left -= sizeof(head);
         if (le32toh(head[1]) > left)
             return -EBADMSG;
-        skipped_add(decoder->skipped, "section",
-                    layout_section_name(&decoder->layout, le32toh(head[0])), NULL);
+        name = layout_section_name(&decoder->layout, le32toh(head[0]));
+        if (!name || strcmp(name, OWNERS_SECTION_NAME) != 0) {
+            skipped_add(decoder->skipped, "section", name, NULL);
+        } else if (decoder->has_owners) {
+            result = has_read_owners
+                         ? -EBADMSG
+                         : read_owners(decoder, at + sizeof(head), le32toh(head[1]), observation);
+            has_read_owners = true;
+        }
         at += sizeof(head) + le32toh(head[1]);
         left -= le32toh(head[1]);
     }
-    return left ? -EBADMSG : 0;
+    for (size_t i = 0; !has_read_owners && i < observation->station_count; i++)
+        observation->stations[i].flags &= ~STATION_OWNED;
+    return !result && left ? -EBADMSG : result;
+}
+
+static int make_room_for_stations(struct decoder *decoder, size_t count)
+{
+    decoder->station_count = 0;
+    if (count <= decoder->station_room)
+        return 0;
+    free((void *)decoder->order);
+    free(decoder->targets);
+    decoder->order = (const struct listing **)calloc(count, sizeof(const struct listing *));
+    decoder->targets = calloc(count, sizeof(*decoder->targets));
+    decoder->station_room = decoder->order && decoder->targets ? count : 0;
+    return decoder->station_room ? 0 : -ENOMEM;
 }
 
 int decoder_read(struct decoder *decoder, const struct interval_row *row,
@@ -222,6 +284,8 @@ int decoder_read(struct decoder *decoder, const struct interval_row *row,
     if (bits.is_damaged || count > OBSERVATION_STATIONS_MAX * KINDS_MAX ||
         !use_layout_of(decoder, row->run))
         return -EBADMSG;
+    if (make_room_for_stations(decoder, count))
+        return -ENOMEM;
     observation_clear(observation);
     observation->start_ns = row->start_ns;
     observation->has_wall_clock = true;
@@ -232,7 +296,8 @@ int decoder_read(struct decoder *decoder, const struct interval_row *row,
         result = read_station(decoder, &bits, (int64_t)id, observation);
     }
     used = (bits.bits + 7) / 8;
-    return result ? result : skip_sections(decoder, row->counts + used, row->size - used);
+    return result ? result
+                  : read_sections(decoder, row->counts + used, row->size - used, observation);
 }
 
 void decoder_close(struct decoder *decoder)
@@ -242,6 +307,9 @@ void decoder_close(struct decoder *decoder)
     sqlite3_finalize(decoder->select_layout);
     layout_free(&decoder->layout);
     station_free(&decoder->unwanted);
+    owners_reader_close(&decoder->owners);
+    free((void *)decoder->order);
+    free(decoder->targets);
     free(decoder->listings);
     free(decoder);
 }

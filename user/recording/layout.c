@@ -2,13 +2,15 @@
  * Writes a layout from the kinds' descriptors, and reads one against them:
  *
  *     {"totals": {NAME: NUMBER...}, "flags": {NAME: BIT...}, "sections": {NAME: NUMBER...},
- *      "kinds": {KIND: {"totals": {...}, "flags": {...}}...}}
+ *      "kinds": {KIND: {"totals": {...}, "flags": {...}}...}, "by": GROUPING}
  *
  * The outer totals and flags are those that every kind has.
  */
 #include "recording/layout.h"
 
 #include <string.h>
+
+#include "recording/schema.h"
 
 _Static_assert(TOTAL_COUNT <= 64, "a station's unrecorded totals are the bits of one word");
 
@@ -35,7 +37,7 @@ static json_t *part_to_json(const struct stored_name *totals, const struct store
                      names_to_json(flags, true));
 }
 
-char *layout_encode(void)
+char *layout_encode(enum grouping by)
 {
     json_t *layout = part_to_json(common_totals, common_flags), *of_kinds = json_object();
     int failed = 0;
@@ -45,6 +47,10 @@ char *layout_encode(void)
         failed |= json_object_set_new(of_kinds, (*kind)->name,
                                       part_to_json((*kind)->totals, (*kind)->flags));
     failed |= json_object_set_new(layout, "kinds", of_kinds);
+    if (grouping_has_owners(by))
+        failed |=
+            json_object_update_new(layout, json_pack("{s{si} ss}", "sections", OWNERS_SECTION_NAME,
+                                                     OWNERS_SECTION, "by", grouping_name(by)));
     text = failed ? NULL : json_dumps(layout, JSON_COMPACT);
     json_decref(layout);
     return text;
@@ -130,6 +136,15 @@ void layout_apply(const struct layout *layout, const struct stored_totals *store
     }
 }
 
+enum grouping layout_grouping(const struct layout *layout)
+{
+    const char *name = json_string_value(json_object_get(layout->json, "by"));
+    enum grouping by = BY_DEFAULT;
+    struct error unknown;
+
+    return name && grouping_parse(&by, name, &unknown) == 0 ? by : BY_DEFAULT;
+}
+
 const char *layout_section_name(const struct layout *layout, uint32_t number)
 {
     json_t *sections = json_object_get(layout->json, "sections");
@@ -138,4 +153,9 @@ const char *layout_section_name(const struct layout *layout, uint32_t number)
         if (json_integer_value(json_object_iter_value(at)) == number)
             return json_object_iter_key(at);
     return NULL;
+}
+
+bool layout_has_section(const struct layout *layout, const char *name)
+{
+    return json_object_get(json_object_get(layout->json, "sections"), name);
 }

@@ -10,8 +10,8 @@
 #include "recording/counts.h"
 #include "recording/skipped.h"
 
-/* This program's layout. The caller frees it. NULL without memory. */
-char *layout_encode(void);
+/* This program's layout for a run with that --by. The caller frees it. NULL without memory. */
+char *layout_encode(enum grouping by);
 
 /* What one of the file's numbers stands for. */
 struct meaning {
@@ -38,5 +38,8 @@ void layout_free(struct layout *layout);
  */
 void layout_apply(const struct layout *layout, const struct stored_totals *stored,
                   struct station *station, struct skipped *skipped);
+/* The --by of the layout's runs. */
+enum grouping layout_grouping(const struct layout *layout);
 /* NULL if the layout does not name it. */
 const char *layout_section_name(const struct layout *layout, uint32_t number);
+bool layout_has_section(const struct layout *layout, const char *name);

@@ -4,6 +4,7 @@
  */
 #include "recording/recorder.h"
 
+#include <endian.h>
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
@@ -15,11 +16,12 @@
 #include "recording/facts.h"
 #include "recording/format1.h"
 #include "recording/layout.h"
+#include "recording/owners_writer.h"
 #include "recording/schema.h"
 
 /*
- * A station's seen_ns is at most this far behind its last interval, and --keep spares its row for
- * that much longer. Less would rewrite the rows of all stations more often.
+ * The seen_ns of a station or an owner is at most this far behind its last interval, and --keep
+ * spares its row for that much longer. Less would rewrite all the rows in use more often.
  */
 #define SEEN_LAG_NS (60 * NS_PER_SECOND)
 /*
@@ -71,6 +73,10 @@ struct recorder {
     struct listed_station *listed;
     size_t listed_count;
     struct bit_writer counts;
+    bool stores_owners;
+    bool has_owners_table; /* An earlier run may have made it. */
+    struct owners_writer owners;
+    int64_t names_since_ns; /* When the owners' names were last forgotten, or -1. */
 };
 
 static int write_failure(const struct recorder *recorder, struct error *error)
@@ -213,7 +219,7 @@ static int add_run(struct recorder *recorder, const struct provenance *provenanc
 {
     sqlite3_stmt *add_layout = recorder->statements[ADD_LAYOUT];
     sqlite3_stmt *statement = recorder->statements[ADD_RUN];
-    char *selectors = selection_text(measured), *layout = layout_encode();
+    char *selectors = selection_text(measured), *layout = layout_encode(provenance->by);
     const char *const machine[] = {provenance->host, provenance->kernel};
     const char *const asked[] = {provenance->jobs.text, selectors ? selectors : "", layout};
     int result = layout ? 0 : fail_no_memory(error);
@@ -228,6 +234,20 @@ static int add_run(struct recorder *recorder, const struct provenance *provenanc
     return result;
 }
 
+static int open_owners(struct recorder *recorder, enum grouping by, struct error *error)
+{
+    int64_t tables = 0;
+
+    recorder->stores_owners = grouping_has_owners(by);
+    if ((recorder->stores_owners &&
+         owner_names_open_to_write(&recorder->owners.names, recorder->db)) ||
+        database_number(recorder->db, "SELECT count(*) FROM sqlite_schema WHERE name = 'owners'",
+                        &tables))
+        return write_failure(recorder, error);
+    recorder->has_owners_table = tables > 0;
+    return 0;
+}
+
 int recorder_open(struct recorder **opened, const char *path,
                   const struct recorder_options *options, const struct provenance *provenance,
                   const struct selection *measured, struct notes *notes, struct error *error)
@@ -237,8 +257,11 @@ int recorder_open(struct recorder **opened, const char *path,
 
     if (!recorder)
         return fail_no_memory(error);
-    *recorder = (struct recorder){.path = path, .options = *options, .lock = -1};
+    *recorder =
+        (struct recorder){.path = path, .options = *options, .lock = -1, .names_since_ns = -1};
     result = open_database(recorder, provenance->host, notes, error);
+    if (!result)
+        result = open_owners(recorder, provenance->by, error);
     if (!result)
         result = add_run(recorder, provenance, measured, error);
     if (result)
@@ -295,6 +318,20 @@ static int encode(struct recorder *recorder, const struct observation *observati
     return SQLITE_OK;
 }
 
+static int encode_owners(struct recorder *recorder, const struct observation *observation)
+{
+    const struct bit_writer *section = &recorder->owners.section;
+    int result = owners_write(&recorder->owners, observation, bits_size(&recorder->counts));
+    const uint32_t head[] = {htole32(OWNERS_SECTION), htole32(bits_size(section))};
+
+    recorder->counts.lacks_memory |= result == -ENOMEM;
+    if (result)
+        return SQLITE_ERROR;
+    bits_put_bytes(&recorder->counts, head, sizeof(head));
+    bits_put_bytes(&recorder->counts, section->bytes, bits_size(section));
+    return SQLITE_OK;
+}
+
 static int add_interval(struct recorder *recorder, const struct observation *observation)
 {
     sqlite3_stmt *statement = recorder->statements[ADD_INTERVAL];
@@ -320,6 +357,26 @@ static int expire(struct recorder *recorder, int64_t now_ns)
         return SQLITE_OK;
     return sqlite3_bind_int64(intervals, 1, now_ns - keep_ns) || run(intervals, NULL) ||
            sqlite3_bind_int64(stations, 1, now_ns - keep_ns - SEEN_LAG_NS) || run(stations, NULL);
+}
+
+/*
+ * Forgetting the owners' ids has each that is still in use marked as seen again. Their rows expire
+ * only at that moment, so that no id is kept whose row has gone.
+ */
+static int renew_owners(struct recorder *recorder, int64_t now_ns)
+{
+    int64_t since_ns = recorder->names_since_ns, keep_ns = recorder->options.keep_ns;
+    char sql[80];
+
+    if (since_ns >= 0 && now_ns >= since_ns && now_ns - since_ns < SEEN_LAG_NS)
+        return SQLITE_OK;
+    owner_names_forget(&recorder->owners.names);
+    recorder->names_since_ns = now_ns;
+    if (!recorder->has_owners_table || !keep_ns || keep_ns > now_ns)
+        return SQLITE_OK;
+    sqlite3_snprintf(sizeof(sql), sql, "DELETE FROM owners WHERE seen_ns < %lld",
+                     (long long)(now_ns - keep_ns - SEEN_LAG_NS));
+    return execute(recorder, sql);
 }
 
 static int make_room(struct recorder *recorder, size_t count)
@@ -352,13 +409,16 @@ int recorder_add(struct recorder *recorder, const struct observation *observatio
     if (make_room(recorder, observation->station_count))
         return fail_no_memory(error);
     if (execute(recorder, "BEGIN IMMEDIATE") || expire(recorder, observation->start_ns) ||
-        encode(recorder, observation) || recorder->counts.lacks_memory ||
-        add_interval(recorder, observation) || execute(recorder, "COMMIT")) {
+        renew_owners(recorder, observation->start_ns) || encode(recorder, observation) ||
+        (recorder->stores_owners && encode_owners(recorder, observation)) ||
+        recorder->counts.lacks_memory || add_interval(recorder, observation) ||
+        execute(recorder, "COMMIT")) {
         int result =
             recorder->counts.lacks_memory ? fail_no_memory(error) : write_failure(recorder, error);
 
         execute(recorder, "ROLLBACK");
         recorder->listed_count = 0;
+        recorder->names_since_ns = -1;
         return result;
     }
     checkpoint(recorder, observation->duration_ns);
@@ -371,6 +431,7 @@ void recorder_close(struct recorder *recorder)
         return;
     for (size_t i = 0; i < STATEMENT_COUNT; i++)
         sqlite3_finalize(recorder->statements[i]);
+    owners_writer_close(&recorder->owners);
     /* Leaves one plain file. With a reader at work this fails, and the log harmlessly stays. */
     if (recorder->has_log && sqlite3_busy_timeout(recorder->db, 0) == SQLITE_OK)
         execute(recorder, "PRAGMA journal_mode = MEMORY");

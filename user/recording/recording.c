@@ -22,7 +22,7 @@ struct recording {
     struct observation upcoming; /* The next interval in the range. */
     bool has_upcoming, has_started;
     int64_t step_end_ns, last_end_ns;
-    uint64_t intervals;
+    uint64_t intervals, intervals_without_by;
     int64_t first_length_ns;
 };
 
@@ -40,14 +40,19 @@ static int read_measured(struct selection *measured, const char *lines, struct e
     return 0;
 }
 
+static bool is_whole_file(const struct recording *recording)
+{
+    return recording->range.from_ns <= recording->span.from_ns &&
+           recording->range.to_ns >= recording->span.to_ns;
+}
+
 /* A count of jobs describes one whole run, and nothing more or less. */
 static void keep_count_to_its_run(struct recording *recording, int64_t runs)
 {
     struct jobs_spec *jobs = &recording->reading->provenance.jobs;
 
-    if (jobs->type == JOBS_COUNTED && (runs > 1 || recording->rows.first_id > 1 ||
-                                       recording->range.from_ns > recording->span.from_ns ||
-                                       recording->range.to_ns < recording->span.to_ns)) {
+    if (jobs->type == JOBS_COUNTED &&
+        (runs > 1 || recording->rows.first_id > 1 || !is_whole_file(recording))) {
         notes_add(&recording->reading->notes,
                   "the recorded --jobs %s does not fit this range: give its count with --jobs",
                   jobs->text);
@@ -74,6 +79,7 @@ static int load_provenance(struct recording *recording, struct error *error)
         provenance->cpus = sqlite3_column_int(run, 3);
         if (jobs_spec_parse(&provenance->jobs, database_text(run, 4), error))
             provenance->jobs = (struct jobs_spec){0};
+        provenance->by = decoder_grouping(recording->decoder, sqlite3_column_int64(run, 0));
         keep_count_to_its_run(recording, sqlite3_column_int64(run, 0));
         result = read_measured(&recording->reading->measured, database_text(run, 5), error);
     }
@@ -105,6 +111,8 @@ static int fetch(struct recording *recording, struct error *error)
         recording->rows.damaged += result != 0;
         if (result)
             continue;
+        recording->intervals_without_by +=
+            !grouping_has_owners(decoder_grouping(recording->decoder, row.run));
         if (!recording->intervals)
             recording->first_length_ns = row.duration_ns;
         if (++recording->intervals % ROWS_PER_PROGRESS == 0)
@@ -131,6 +139,23 @@ static void open_step(struct recording *recording)
     recording->step_end_ns = step_ns && end_ns < INT64_MAX ? (int64_t)end_ns : INT64_MAX;
 }
 
+static void tell_of_missing_owners(struct recording *recording)
+{
+    struct reading *reading = recording->reading;
+    enum grouping by = reading->options->by ? reading->options->by : reading->provenance.by;
+
+    if (!grouping_has_owners(by) || !recording->intervals_without_by)
+        return;
+    if (recording->intervals_without_by < recording->intervals)
+        notes_add(&reading->notes,
+                  "%llu of these intervals were recorded without --by: their work has no owner, or "
+                  "counts as '" OWNER_OTHER "'",
+                  (unsigned long long)recording->intervals_without_by);
+    else
+        notes_add(&reading->notes, "%s%s was recorded without --by, so it has no owners",
+                  is_whole_file(recording) ? "" : "this part of ", recording->rows.name);
+}
+
 static int finish(struct recording *recording, struct error *error)
 {
     const struct rows *rows = &recording->rows;
@@ -142,6 +167,7 @@ static int finish(struct recording *recording, struct error *error)
                     is_damaged ? "%s is damaged, and no interval in that range is intact"
                                : "no interval of %s has its middle in that range: widen it",
                     rows->name);
+    tell_of_missing_owners(recording);
     skipped_tell(&recording->skipped, rows->name, &reading->notes);
     if (rows->damaged)
         notes_add(&reading->notes, "%s is damaged: %llu of its intervals are left out", rows->name,
@@ -213,7 +239,7 @@ int recording_open(struct reader **reader, const char *path, bool is_copy, struc
     if (!result)
         result = choose_range(recording, error);
     if (!result)
-        result = decoder_open(&recording->decoder, &recording->rows, reading->options->selection,
+        result = decoder_open(&recording->decoder, &recording->rows, reading->options,
                               &recording->skipped, error);
     if (!result)
         result = load_provenance(recording, error);

@@ -8,7 +8,11 @@
 #define RECORDING_APPLICATION_ID 0x6f707374 /* "opst" */
 #define RECORDING_VERSION 2
 
-#define KNOWN_TABLES "'layouts', 'runs', 'stations', 'intervals'"
+#define KNOWN_TABLES "'layouts', 'runs', 'stations', 'intervals', 'owners'"
+
+/* This program's number for each section. A reader goes by the name in the layout. */
+#define OWNERS_SECTION 1
+#define OWNERS_SECTION_NAME "owners"
 
 #define CREATE_LAYOUTS "CREATE TABLE layouts (id INTEGER PRIMARY KEY, layout TEXT NOT NULL UNIQUE);"
 #define CREATE_RUNS                                                                                \
@@ -23,3 +27,8 @@
     " start_ns INTEGER NOT NULL, duration_ns INTEGER NOT NULL, lost_events INTEGER NOT NULL,"      \
     " checksum INTEGER NOT NULL, counts BLOB NOT NULL);"                                           \
     "CREATE INDEX intervals_by_start ON intervals (start_ns);"
+/* Only a run with --by makes it. */
+#define CREATE_OWNERS                                                                              \
+    "CREATE TABLE IF NOT EXISTS owners (id INTEGER PRIMARY KEY, cgroup TEXT NOT NULL,"             \
+    " program TEXT NOT NULL, label TEXT NOT NULL, seen_ns INTEGER NOT NULL,"                       \
+    " UNIQUE (cgroup, program, label));"

@@ -8,7 +8,7 @@
 
 /* Zeroed memory is an empty list. */
 struct skipped {
-    char list[220]; /* What a note has room for: "the kind 'gpu', the section 'owners'". */
+    char list[220]; /* What a note has room for: "the kind 'gpu', the section 'threads'". */
     bool has_more;
 };
 
