@@ -63,15 +63,6 @@ static int compare_ids(const void *left, const void *right)
     return (first > second) - (first < second);
 }
 
-static uint64_t hash_station(const struct station *station)
-{
-    uint64_t hash = kind_index(station->kind);
-
-    for (const char *at = station->name; *at; at++)
-        hash = (hash + 1) * 0x100000001b3ULL ^ (unsigned char)*at;
-    return hash * 0x100000001b3ULL;
-}
-
 static int sort_ledger(struct prepared *prepared, const struct ledger *ledger)
 {
     struct sorted_ledger *sorted = &prepared->sorted;
@@ -139,7 +130,7 @@ static int prepare_station(struct owners_writer *writer, struct interval *interv
             return -ENOMEM;
         ledger = &prepared->folded;
     }
-    prepared->sorted.station = hash_station(station);
+    prepared->sorted.station = hash_text(HASH_START, station_label(station).text);
     prepared->entries = calloc(ledger->account_count, sizeof(*prepared->entries));
     if (!prepared->entries)
         return -ENOMEM;
