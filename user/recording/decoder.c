@@ -224,7 +224,7 @@ static int read_owners(struct decoder *decoder, const uint8_t *section, size_t s
 
         decoder->targets[i].ledger = station ? &station->ledger : NULL;
     }
-    return owners_read(&decoder->owners, section, size, decoder->targets, decoder->station_count);
+    return owners_decode(&decoder->owners, section, size, decoder->targets, decoder->station_count);
 }
 
 /* Each is its number and its size, and then that many bytes. */

@@ -145,8 +145,8 @@ static size_t at_most(size_t count, size_t most)
     return count < most ? count : most;
 }
 
-int owners_read(struct owners_reader *reader, const uint8_t *section, size_t size,
-                const struct ledger_target *targets, size_t target_count)
+int owners_decode(struct owners_reader *reader, const uint8_t *section, size_t size,
+                  const struct ledger_target *targets, size_t target_count)
 {
     struct allowance allowance = {at_most(size, INTERVAL_ACCOUNTS_MAX),
                                   at_most(size * BLAMES_PER_BYTE, INTERVAL_BLAMES_MAX)};

@@ -18,6 +18,6 @@ struct owners_reader {
 };
 
 /* Returns 0, -ENOMEM, or -EBADMSG for a section that is damaged or names an owner that is lost. */
-int owners_read(struct owners_reader *reader, const uint8_t *section, size_t size,
-                const struct ledger_target *targets, size_t target_count);
+int owners_decode(struct owners_reader *reader, const uint8_t *section, size_t size,
+                  const struct ledger_target *targets, size_t target_count);
 void owners_reader_close(struct owners_reader *reader);

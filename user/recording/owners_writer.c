@@ -241,8 +241,8 @@ static int put_finest(struct owners_writer *writer, const struct interval *inter
     return put_section(writer, interval, SIZE_MAX);
 }
 
-int owners_write(struct owners_writer *writer, const struct observation *observation,
-                 size_t counts_size)
+int owners_encode(struct owners_writer *writer, const struct observation *observation,
+                  size_t counts_size)
 {
     struct interval interval = {
         .observation = observation,

@@ -19,6 +19,6 @@ struct owners_writer {
  * Replaces `writer->section`. `counts_size` is the bytes that the stations' own counts took.
  * Returns 0, -ENOMEM, or -EIO where SQLite failed.
  */
-int owners_write(struct owners_writer *writer, const struct observation *observation,
-                 size_t counts_size);
+int owners_encode(struct owners_writer *writer, const struct observation *observation,
+                  size_t counts_size);
 void owners_writer_close(struct owners_writer *writer);

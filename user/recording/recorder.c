@@ -321,7 +321,7 @@ static int encode(struct recorder *recorder, const struct observation *observati
 static int encode_owners(struct recorder *recorder, const struct observation *observation)
 {
     const struct bit_writer *section = &recorder->owners.section;
-    int result = owners_write(&recorder->owners, observation, bits_size(&recorder->counts));
+    int result = owners_encode(&recorder->owners, observation, bits_size(&recorder->counts));
     const uint32_t head[] = {htole32(OWNERS_SECTION), htole32(bits_size(section))};
 
     recorder->counts.lacks_memory |= result == -ENOMEM;
