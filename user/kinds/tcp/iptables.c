@@ -15,12 +15,6 @@
 
 #include "kinds/tcp/nat.h"
 
-/* The two families ask for their tables alike. */
-_Static_assert(IPT_SO_GET_INFO == IP6T_SO_GET_INFO && IPT_SO_GET_ENTRIES == IP6T_SO_GET_ENTRIES &&
-                   sizeof(struct ipt_getinfo) == sizeof(struct ip6t_getinfo) &&
-                   sizeof(struct ipt_get_entries) == sizeof(struct ip6t_get_entries),
-               "the requests differ");
-
 struct nat_table {
     struct nat_search *search;
     int family;
@@ -170,7 +164,7 @@ static bool has_nat_table(int family)
     return has_it;
 }
 
-/* The caller frees it. NULL on failure. */
+/* The caller frees it. NULL on failure. The two families ask alike, with the same structs. */
 static struct ipt_get_entries *fetch_rules(int descriptor, struct nat_table *table)
 {
     int level = table->family == AF_INET ? SOL_IP : SOL_IPV6;

@@ -55,7 +55,7 @@ static struct cell *cells_at(struct run *run, struct attributes settings, int ty
 
     if (!number || offset >= REGISTER_BYTES || MNL_ALIGN(size) > REGISTER_BYTES - offset)
         return NULL;
-    return run->cells + offset;
+    return &run->cells[offset];
 }
 
 /* As in the kernel, zeros fill the last register. */
@@ -90,7 +90,8 @@ static struct attributes value_of(struct attributes settings, int type)
 
 static bool forget_registers(struct run *run)
 {
-    memset(run->cells, 0, sizeof(run->cells));
+    for (size_t i = 0; i < REGISTER_BYTES; i++)
+        run->cells[i] = (struct cell){0, UNKNOWN};
     return true;
 }
 
