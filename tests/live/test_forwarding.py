@@ -29,7 +29,7 @@ KUBERNETES = f"""
 -A SVC -j SEP2
 -A SEP1 -p tcp -m tcp -j DNAT --to-destination {FIRST}:80
 -A SEP2 -p tcp -m tcp -j DNAT --to-destination {SECOND}:81"""
-SHIFTED = f"-A OUTPUT -d {HOST} -p tcp --dport 8070:8080 -j DNAT --to-destination {FIRST}:70-80/8070"
+SHIFTED = f"-A OUTPUT -d {HOST} -p tcp --dport 8070:8080 -j DNAT --to {FIRST}:70-80/8070"
 DOCKER6 = f"-A OUTPUT -d {HOST6} -p tcp --dport 8080 -j DNAT --to-destination [{FIRST6}]:80"
 HOOK = "chain output { type nat hook output priority -100;"
 NFT_PLAIN = f"""{HOOK} tcp sport 8081 dnat ip to {SECOND}:81
@@ -41,8 +41,8 @@ NFT_INTERVALS = f"""chain web {{ meta l4proto tcp dnat ip to {FIRST}:80; }}
     {HOOK} fib daddr type local tcp dport {{ 22, 8000-8080, 8082-8090 }} jump web; }}"""
 NFT_MAP = f"""{HOOK} dnat ip addr . port to tcp dport map {{
     8079 : {SECOND} . 81, 8080 : {FIRST} . 80 }}; }}"""
-NFT_KUBERNETES = f"""chain service {{ meta l4proto tcp dnat ip addr . port to numgen inc mod 2 map {{
-        0 : {FIRST} . 80, 1 : {SECOND} . 81 }}; }}
+NFT_KUBERNETES = f"""chain service {{ meta l4proto tcp dnat ip addr . port to numgen inc mod 2 \
+        map {{ 0 : {FIRST} . 80, 1 : {SECOND} . 81 }}; }}
     map ips {{ type ipv4_addr . inet_proto . inet_service : verdict;
         elements = {{ {SERVICE} . tcp . 8081 : goto service }}; }}
     map ports {{ type inet_proto . inet_service : verdict;

@@ -91,8 +91,7 @@ def test_its_interfaces_are_followed_after_privileges_are_dropped():
         with outside.entered():
             running = stack.enter_context(watch("--netns", inside.path, "net:near*",
                                                 interval=INTERVAL))
-        assert "CapPrm:\t" + "0" * 16 in Path(f"/proc/{running.process.pid}/status").read_text() \
-            or IN_VM
+        assert "CapPrm:\t" + "0" * 16 in Path(f"/proc/{running.process.pid}/status").read_text()
         with veth(inside) as link:
             link.shape("qdisc add DEV root tbf rate 80mbit burst 20k limit 1m")
             catch_up(running)
@@ -122,7 +121,7 @@ def test_a_command_stays_outside_and_a_recording_remembers_the_namespace(site, t
 
 
 def test_serve_listens_outside(site):
-    with exporter("--netns", site[2]["pid"], "tcp:80", "net") as served:
+    with exporter("--netns", site[2]["pid"], "tcp:80") as served:
         load(site, 30)
 
         def seen():
@@ -130,15 +129,14 @@ def test_serve_listens_outside(site):
                        for name in ("completions", "lost_events"))
 
         wait_until(lambda: seen() >= 30, "the requests to be counted")
-        assert 'name="eth0"' in served.page() or 'name="lo"' in served.page()
         assert {os.readlink(task / "ns/net") for task in Path(
             f"/proc/{served.process.pid}/task").iterdir()} == {os.readlink("/proc/self/ns/net")}
 
 
 def test_top_says_where_it_measures(site):
     with terminal(OPSTAT, "top", "--netns", site[2]["name"], "tcp:80", "--interval", 0.1) as screen:
-        screen.wait(lambda lines: any(line.startswith("tcp:80") for line in lines)
-                    and f"measuring in the network namespace of {site[2]['name']}" in " ".join(lines))
+        screen.wait(lambda lines: any(line.startswith("tcp:80") for line in lines))
+        screen.wait_for(f"measuring in the network namespace of {site[2]['name']}")
 
 
 def test_the_library_leaves_its_caller_at_home(site):
