@@ -29,6 +29,15 @@ _opstat_value() {
     --format:*) _opstat_offer -W "table json csv html" ;;
     --method:*) _opstat_offer -W "auto mva convolution schweitzer linearizer" ;;
     --by:WHAT) _opstat_offer -W "cgroup program none" ;;
+    --netns:*)
+        if [[ $cur == */* ]]; then
+            _filedir
+        else
+            # Only plain names, since compgen expands its words.
+            _opstat_offer -W "$(find /run/netns -mindepth 1 -printf '%f\n' 2>/dev/null |
+                grep -x '[[:alnum:]_.-]*')"
+        fi
+        ;;
     --jobs:WHAT) _opstat_offer -W "tcp: procs" ;;
     *:FILE | *:RECORDING) _filedir ;;
     esac
