@@ -49,8 +49,8 @@ const char *opstat_note(const struct opstat *opstat, size_t index);
  *   "by"                                      adds owners: "cgroup", "program" or "none"
  *   "from", "to", "every", "columns"          for a file
  *   "interval", "max-stations", "max-jobs"    for the kernel
- *   "netns"                                   a pid, name or path: where net and tcp are measured
  *   "max-owners"                              for the kernel, with "by"
+ *   "netns"                                   a pid, name or path: where net and tcp are measured
  */
 int opstat_set(struct opstat *opstat, const char *name, const char *value);
 
@@ -114,10 +114,6 @@ int opstat_solve(struct opstat *opstat, const char *json, const char *method);
  *     "seconds"                         "stations.disk:sda.percentiles.p99"
  *     "stations.0.levels.2.arrivals"    "results.0.stations.cpu.utilization"
  *
- * An owner chooses its own name, dots and digits included, so go through owners by index:
- *
- *     "stations.disk:sda.owners.0.label"    "stations.cpu:0.owners.2.delayed_by.0.share"
- *
  * They fail with -ENOENT if there is no such path, -EINVAL if it holds another type, and -ENODATA
  * if the figure is undefined. Strings last until the result is replaced.
  */
@@ -127,6 +123,35 @@ int opstat_text(struct opstat *opstat, const char *path, const char **text);
 int opstat_length(struct opstat *opstat, const char *path);
 /* The whole result as one line of JSON. */
 int opstat_json(struct opstat *opstat, const char **json);
+
+/* An owner's part of a station's job time, or a cause's part of an owner's waiting. */
+struct opstat_part {
+    /* Printable UTF-8, but otherwise what an untrusted program chose. Only the name is unique. */
+    const char *name, *label;
+    double seconds;
+    double share;   /* Of all the parts' seconds, from 0 to 1. */
+    int is_at_most; /* The seconds are an upper bound, since the disk's servers are not known. */
+};
+
+/*
+ * These read the owners that the option "by" adds to the result. `station` is as in "disk:sda", or
+ * "cpu" for all the CPUs together. `owner` is an owner's name, whatever characters it holds.
+ *
+ * They fail with -ENOENT if there is no such station, or the owner had no jobs there, and with
+ * -ENODATA if the answer is undefined. Strings last until the result is replaced.
+ */
+/* The owner of this rank, from 0 for the one with most job time. Returns 1, or 0 past the last. */
+int opstat_owner(struct opstat *opstat, const char *station, size_t rank,
+                 struct opstat_part *owner);
+/*
+ * The cause of this rank, from 0 for the one that delayed `owner` most: another owner, itself,
+ * "quota" or "idle". Returns 1, or 0 past the last.
+ */
+int opstat_delay(struct opstat *opstat, const char *station, const char *owner, size_t rank,
+                 struct opstat_part *cause);
+/* Like opstat_number(), for one of an owner's fields, such as "waiting_seconds". */
+int opstat_owner_number(struct opstat *opstat, const char *station, const char *owner,
+                        const char *field, double *number);
 
 #pragma GCC visibility pop
 

@@ -139,7 +139,8 @@ def test_the_library_exports_what_its_script_and_header_name(unpacked):
     assert script == set(re.findall(r"(opstat_\w+)\(", (ROOT / "include/opstat.h").read_text()))
     assert script == set(re.findall(r" [A-Z] (\w+)@@OPSTAT_",
                                     sh("nm", "-D", "--defined-only", library)))
-    assert len(sh("nm", "-D", "--defined-only", library).splitlines()) == len(script) + 1
+    symbols = sh("nm", "-D", "--defined-only", library).splitlines()
+    assert len([line for line in symbols if " A OPSTAT_" not in line]) == len(script)
     assert script == set(re.findall(r" [A-Z] (\S+)", sh(
         "nm", "-g", "--defined-only", library.with_name("libopstat.a"))))
     assert "[libopstat.so.1]" in sh("readelf", "-d", library)
@@ -168,6 +169,10 @@ def test_the_examples_build_against_the_installed_library(unpacked, tmp_path, co
 
     assert output_of("own_jobs") == "response time 8.667 s; predicted queue at the disk 16.177\n"
     assert "jobs a second" in output_of("watch", ROOT / "tests/data/version1.opstat")
+    (tmp_path / "jobs.csv").write_text("arrival,start,completion,owner\n0,0,3,backup\n1,3,4,db\n")
+    assert "db: 50% of the queue\n  delayed 2.000 s by backup\n" in output_of(
+        "blame", "queue:jobs", tmp_path / "jobs.csv")
     if os.geteuid():
         pytest.skip("loading BPF programs needs root")
     assert "jobs a second" in output_of("watch")
+    assert "% of the queue" in output_of("blame")

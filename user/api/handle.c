@@ -33,6 +33,7 @@ void opstat_free(struct opstat *opstat)
     free(opstat->feed.queues);
     selection_free(&opstat->selection);
     json_decref(opstat->result);
+    json_decref(opstat->pools);
     free(opstat->result_text);
     free(opstat->from);
     free(opstat->to);
@@ -184,10 +185,22 @@ int opstat_open_file(struct opstat *opstat, const char *path)
 int handle_set_result(struct opstat *opstat, json_t *result)
 {
     json_decref(opstat->result);
+    json_decref(opstat->pools);
     free(opstat->result_text);
     opstat->result = result;
+    opstat->pools = NULL;
     opstat->result_text = NULL;
     return result ? 0 : fail_no_memory(&opstat->error);
+}
+
+static int set_analysis(struct opstat *opstat, const struct analysis *analysis)
+{
+    int result = handle_set_result(opstat, analysis_to_json(analysis, true));
+
+    if (result)
+        return result;
+    opstat->pools = pooled_owners_to_json(analysis);
+    return opstat->pools ? 0 : handle_set_result(opstat, NULL);
 }
 
 int handle_analyse(struct opstat *opstat)
@@ -195,7 +208,7 @@ int handle_analyse(struct opstat *opstat)
     struct analysis analysis;
     int result = session_analyse(&opstat->session, &analysis, &opstat->error);
 
-    return result ? result : handle_set_result(opstat, analysis_to_json(&analysis, true));
+    return result ? result : set_analysis(opstat, &analysis);
 }
 
 int opstat_next(struct opstat *opstat)
@@ -219,7 +232,7 @@ int opstat_whole_run(struct opstat *opstat)
     struct analysis analysis;
     int result = session_whole_run(&opstat->session, &analysis, &opstat->error);
 
-    return result ? result : handle_set_result(opstat, analysis_to_json(&analysis, true));
+    return result ? result : set_analysis(opstat, &analysis);
 }
 
 int opstat_solve(struct opstat *opstat, const char *json, const char *method)

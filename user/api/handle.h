@@ -27,6 +27,7 @@ struct opstat {
 
     json_t *result;
     char *result_text;
+    json_t *pools; /* With the result: the owners of each pool, such as all CPUs, by its kind. */
 };
 
 /* Fails if the handle has a source already. */
@@ -35,3 +36,8 @@ int handle_require_unopened(struct opstat *opstat);
 int handle_analyse(struct opstat *opstat);
 /* Takes over `result`. NULL stands for a lack of memory. */
 int handle_set_result(struct opstat *opstat, json_t *result);
+
+/* opstat_number() for a path that starts at `root`. */
+int result_number(struct opstat *opstat, json_t *root, const char *path, double *number);
+/* For `pools`. NULL without memory. */
+json_t *pooled_owners_to_json(const struct analysis *analysis);

@@ -66,9 +66,9 @@ static const char *reason_for(json_t *station, const char *field)
     return "the result cannot give it";
 }
 
-static int find(struct opstat *opstat, const char *path, const json_t **found)
+static int find(struct opstat *opstat, json_t *root, const char *path, const json_t **found)
 {
-    json_t *value = opstat->result, *station = NULL;
+    json_t *value = root, *station = NULL;
     const char *rest = path, *field = "";
 
     if (!value)
@@ -89,10 +89,10 @@ static int find(struct opstat *opstat, const char *path, const json_t **found)
     return 0;
 }
 
-int opstat_number(struct opstat *opstat, const char *path, double *number)
+int result_number(struct opstat *opstat, json_t *root, const char *path, double *number)
 {
     const json_t *value;
-    int result = find(opstat, path, &value);
+    int result = find(opstat, root, path, &value);
 
     if (result)
         return result;
@@ -102,10 +102,15 @@ int opstat_number(struct opstat *opstat, const char *path, double *number)
     return 0;
 }
 
+int opstat_number(struct opstat *opstat, const char *path, double *number)
+{
+    return result_number(opstat, opstat->result, path, number);
+}
+
 int opstat_text(struct opstat *opstat, const char *path, const char **text)
 {
     const json_t *value;
-    int result = find(opstat, path, &value);
+    int result = find(opstat, opstat->result, path, &value);
 
     if (result)
         return result;
@@ -118,7 +123,7 @@ int opstat_text(struct opstat *opstat, const char *path, const char **text)
 int opstat_length(struct opstat *opstat, const char *path)
 {
     const json_t *value;
-    int result = find(opstat, path, &value);
+    int result = find(opstat, opstat->result, path, &value);
 
     if (result)
         return result;
@@ -130,7 +135,7 @@ int opstat_length(struct opstat *opstat, const char *path)
 int opstat_json(struct opstat *opstat, const char **json)
 {
     const json_t *value;
-    int result = find(opstat, "", &value);
+    int result = find(opstat, opstat->result, "", &value);
 
     if (result)
         return result;
