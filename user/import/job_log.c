@@ -22,7 +22,7 @@ int job_log_add_station(struct job_log *log, const struct kind *kind, const char
             return fail_no_memory(error);
         log->stations = stations;
     }
-    log->stations[count] = (struct station){.flags = log->has_owners ? STATION_OWNED : 0};
+    log->stations[count] = (struct station){0};
     station_name(&log->stations[count], kind, name);
     return (int)log->station_count++;
 }

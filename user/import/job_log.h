@@ -36,7 +36,7 @@ struct job_log {
     bool has_wall_clock;
     struct station *stations; /* Their names, flags and facts. No two may share a name. */
     size_t station_count;
-    bool has_owners; /* They were asked for, and the file tells them. Set it before any station. */
+    bool has_owners; /* They were asked for, and the file tells them. */
     struct roster roster;
     /* Optional: adds a job that completed to the totals of its station's kind. */
     void (*count_served)(struct station *station, const struct logged_job *job);

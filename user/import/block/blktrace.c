@@ -3,6 +3,7 @@
  * STEM.blktrace.N that it writes, one for each CPU.
  */
 #include <byteswap.h>
+#include <endian.h>
 #include <glob.h>
 #include <linux/blktrace_api.h>
 #include <stdio.h>
@@ -15,7 +16,9 @@
 #include "base/timestamp.h"
 
 #define SET_INFIX ".blktrace"
-#define MINOR_BITS 20
+/* A flag of an action or a note: its payload starts with the 8 bytes of a cgroup's id. */
+#define HAS_CGROUP (1 << 8)
+#define TASK_NAME_SIZE 16
 
 static bool has_magic(uint32_t word)
 {
@@ -97,6 +100,7 @@ static void swap_bytes(struct blk_io_trace *record)
     record->sector = bswap_64(record->sector);
     record->bytes = bswap_32(record->bytes);
     record->action = bswap_32(record->action);
+    record->pid = bswap_32(record->pid);
     record->device = bswap_32(record->device);
     record->cpu = bswap_32(record->cpu);
     record->pdu_len = bswap_16(record->pdu_len);
@@ -137,29 +141,58 @@ static int action_of(const struct blk_io_trace *record)
     return -1;
 }
 
+/* Takes the records that only tell whose I/O it is: a task's name, or a remap. */
+static int take_hint(struct block_events *events, const struct blk_io_trace *record,
+                     const char *payload, struct block_event event, struct error *error)
+{
+    size_t skipped = record->action & HAS_CGROUP ? sizeof(uint64_t) : 0;
+    size_t size = record->pdu_len > skipped ? record->pdu_len - skipped : 0;
+    bool is_note = record->action & BLK_TC_ACT(BLK_TC_NOTIFY);
+    struct blk_io_trace_remap remap;
+    char name[TASK_NAME_SIZE + 1] = "";
+
+    if (size && is_note && (record->action & 0xff) == __BLK_TN_PROCESS &&
+        record->pid < BLOCK_TASKS) {
+        memcpy(name, payload + skipped, size < TASK_NAME_SIZE ? size : TASK_NAME_SIZE);
+        return block_events_add_name(events, event.time_ns, record->pid, name, error);
+    }
+    if (is_note || (record->action & 0xff) != __BLK_TA_REMAP || size < sizeof(remap))
+        return 0;
+    memcpy(&remap, payload + skipped, sizeof(remap));
+    return block_events_add_remap(events,
+                                  (struct block_remap){record->device, be32toh(remap.device_from),
+                                                       be64toh(remap.sector_from)},
+                                  event, error);
+}
+
 static int take_record(struct block_events *events, const struct blk_io_trace *record,
-                       struct error *error)
+                       const char *payload, struct error *error)
 {
     struct block_origin origin = {record->device >> MINOR_BITS,
-                                  record->device & ((1U << MINOR_BITS) - 1), record->cpu};
+                                  record->device & ((1U << MINOR_BITS) - 1), record->cpu,
+                                  record->pid < BLOCK_TASKS ? record->pid : 0};
+    struct block_event event = {
+        .time_ns = (int64_t)record->time,
+        .sector = record->sector,
+        .bytes = record->bytes,
+        .operation = operation_of(record),
+        .failed = record->error != 0,
+        .needs_flush = (record->action & BLK_TC_ACT(BLK_TC_FLUSH)) != 0,
+    };
     int action = action_of(record);
 
     if (action < 0)
-        return 0;
-    return block_events_add(events, origin,
-                            (struct block_event){
-                                .time_ns = (int64_t)record->time,
-                                .sector = record->sector,
-                                .bytes = record->bytes,
-                                .action = action,
-                                .operation = operation_of(record),
-                                .failed = record->error != 0,
-                            },
-                            error);
+        return events->programs ? take_hint(events, record, payload, event, error) : 0;
+    event.action = action;
+    return block_events_add(events, origin, event, error);
 }
 
-/* Returns 1 with a record and its payload skipped, 0 if none is whole here, or a negative errno. */
-static int read_record(struct input *input, struct blk_io_trace *record, struct error *error)
+/*
+ * Returns 1 with a record, 0 if none is whole here, or a negative errno. Its payload lasts until
+ * the input is read again.
+ */
+static int read_record(struct input *input, struct blk_io_trace *record, const char **payload,
+                       struct error *error)
 {
     struct bytes bytes;
     int result = input_peek(input, sizeof(*record) + UINT16_MAX, &bytes, error);
@@ -172,6 +205,7 @@ static int read_record(struct input *input, struct blk_io_trace *record, struct 
     if (record->magic != (BLK_IO_TRACE_MAGIC | BLK_IO_TRACE_VERSION) ||
         record->time > TIME_MAX_NS || bytes.size < sizeof(*record) + record->pdu_len)
         return 0;
+    *payload = bytes.data + sizeof(*record);
     input_skip(input, sizeof(*record) + record->pdu_len);
     return 1;
 }
@@ -181,12 +215,13 @@ static int read_file(struct input *input, const char *name, struct block_events 
 {
     unsigned long long skipped = 0;
     struct blk_io_trace record = {0};
+    const char *payload = NULL;
     struct bytes rest;
     int result;
 
     for (bool is_first = true;; is_first = false) {
-        result = read_record(input, &record, error);
-        if (result > 0 && !(result = take_record(events, &record, error)))
+        result = read_record(input, &record, &payload, error);
+        if (result > 0 && !(result = take_record(events, &record, payload, error)))
             continue;
         if (result || (result = input_peek(input, 1, &rest, error)) || !rest.size)
             break;
@@ -255,10 +290,13 @@ static void name_after_file(struct block_events *events, const char *path)
 int blktrace_read(struct input *input, struct job_log *log, struct reading *reading,
                   struct error *error)
 {
-    struct block_events events = {.log = log};
-    int stem = stem_length(reading->path), result;
+    struct block_events events;
+    int stem = stem_length(reading->path);
+    int result = block_events_start(&events, log, true, reading, error);
     glob_t files = {0};
 
+    if (result)
+        return result;
     if (stem < 0)
         result = read_file(input, reading->provenance.origin, &events, reading, error);
     else if (list_set(reading->path, stem, &files))

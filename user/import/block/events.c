@@ -8,6 +8,7 @@
 #include <stdlib.h>
 
 #include "base/text.h"
+#include "import/block/programs.h"
 #include "kinds/disk/kind.h"
 
 _Static_assert(sizeof(struct block_event) == sizeof(struct item), "events are sorted as items");
@@ -20,6 +21,20 @@ static void count_operation(struct station *disk, const struct logged_job *job)
     totals[OPERATION_BYTES] += job->bytes;
     totals[OPERATION_RESIDENCE_NS] += job->completion_ns - job->arrival_ns;
     disk->totals[DISK_FAILED] += job->outcome == JOB_FAILED;
+}
+
+int block_events_start(struct block_events *events, struct job_log *log, bool by_pid,
+                       const struct reading *reading, struct error *error)
+{
+    *events = (struct block_events){.log = log};
+    if (reading->options->by == BY_CGROUP)
+        return fail(error, -EINVAL,
+                    "%s is a block trace, which names programs but no cgroups: use --by program",
+                    reading->provenance.origin);
+    if (reading->options->by != BY_PROGRAM)
+        return 0;
+    events->programs = programs_new(&log->roster, by_pid);
+    return events->programs ? 0 : fail_no_memory(error);
 }
 
 static int add_device(struct block_events *events, struct block_origin origin, struct error *error)
@@ -72,6 +87,7 @@ static bool interpret(struct traced_device *device, uint32_t cpu, struct block_e
 
     switch (event->action) {
     case BLOCK_QUEUE:
+        device->has_bios = true;
         *submitting = event->sector + 1;
         return !device->has_requests;
     case BLOCK_COMPLETE:
@@ -91,9 +107,18 @@ static bool interpret(struct traced_device *device, uint32_t cpu, struct block_e
     }
 }
 
+static int keep(struct block_events *events, struct block_event event, uint32_t task,
+                struct error *error)
+{
+    event.order = (int64_t)events->sorted.added * BLOCK_TASKS + task;
+    return sorter_add(&events->sorted, &event, error);
+}
+
 int block_events_add(struct block_events *events, struct block_origin origin,
                      struct block_event event, struct error *error)
 {
+    bool tells_owner =
+        events->programs && (event.action == BLOCK_QUEUE || event.action == BLOCK_ALLOCATE);
     int station;
 
     if (!events->has_first || event.time_ns < events->first_ns)
@@ -108,11 +133,40 @@ int block_events_add(struct block_events *events, struct block_origin origin,
     /* These have no place on the disk, so whatever sector they show must not keep them apart. */
     if (event.operation == DISK_FLUSH || event.operation == DISK_OTHER)
         event.sector = 0;
-    if (!interpret(&events->devices[station], origin.cpu, &event))
+    events->has_tasks |= tells_owner;
+    if (!interpret(&events->devices[station], origin.cpu, &event) && !tells_owner)
         return 0;
     event.station = station;
-    event.order = (int64_t)events->sorted.added;
-    return sorter_add(&events->sorted, &event, error);
+    return keep(events, event, origin.task, error);
+}
+
+int block_events_add_remap(struct block_events *events, struct block_remap remap,
+                           struct block_event event, struct error *error)
+{
+    struct block_event source = event;
+    int result;
+
+    if (event.operation == DISK_FLUSH)
+        event.sector = remap.source_sector = 0;
+    source.action = BLOCK_HINT_SOURCE;
+    source.sector = remap.source_sector;
+    source.bytes = remap.source_device;
+    event.action = BLOCK_HINT_TARGET;
+    event.bytes = remap.device;
+    result = keep(events, source, 0, error);
+    return result ? result : keep(events, event, 0, error);
+}
+
+int block_events_add_name(struct block_events *events, int64_t time_ns, uint32_t pid,
+                          const char *name, struct error *error)
+{
+    struct block_event note = {.time_ns = time_ns, .sector = pid, .action = BLOCK_HINT_NAME};
+    int task = programs_task(events->programs, name, pid);
+
+    if (task < 0)
+        return fail_no_memory(error);
+    programs_presume(events->programs, pid, task);
+    return keep(events, note, task, error);
 }
 
 void block_events_name(struct block_events *events, const char *name)
@@ -128,5 +182,6 @@ void block_events_name(struct block_events *events, const char *name)
 void block_events_free(struct block_events *events)
 {
     sorter_free(&events->sorted);
+    programs_free(events->programs);
     free(events->devices);
 }

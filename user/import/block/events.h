@@ -20,21 +20,44 @@ enum block_action {
     BLOCK_COMPLETE,         /* blktrace: of a bio or of a request. */
     BLOCK_COMPLETE_REQUEST, /* The other tools tell them apart. */
     BLOCK_COMPLETE_BIO,
+    /* Hints only tell whose I/O it is, and belong to no station. */
+    BLOCK_HINT_NAME,   /* From now on, the pid in `sector` is this task. */
+    BLOCK_HINT_SOURCE, /* A remap, as two events in a row. Each has its device in `bytes`. */
+    BLOCK_HINT_TARGET,
 };
+
+/* Above every pid, and every task of programs.h. */
+#define BLOCK_TASKS (1 << 22)
 
 /* Laid out to be sorted by time, and then by its place in the file. */
 struct block_event {
-    int64_t time_ns, order;
+    int64_t time_ns;
+    int64_t order; /* That place times BLOCK_TASKS, plus its task or pid. */
     uint64_t sector;
     uint32_t bytes;
     uint16_t station;
     uint8_t action;
-    uint8_t operation : 7, failed : 1;
+    uint8_t operation : 6, failed : 1;
+    uint8_t needs_flush : 1; /* Before its data, if it has any. */
 };
+
+static inline uint32_t block_event_task(const struct block_event *event)
+{
+    return event->order % BLOCK_TASKS;
+}
+
+#define MINOR_BITS 20
+
+/* As the kernel packs them. */
+static inline uint32_t device_number(uint32_t major, uint32_t minor)
+{
+    return major << MINOR_BITS | minor;
+}
 
 /* Where an event happened. */
 struct block_origin {
     uint32_t major, minor, cpu;
+    uint32_t task; /* Below BLOCK_TASKS. It matters only where owners are wanted. */
 };
 
 /*
@@ -46,11 +69,11 @@ struct block_origin {
 struct traced_device {
     uint32_t major, minor;
     bool has_requests; /* Otherwise its jobs are bios, as on dm, md and zram. */
+    bool has_bios;     /* Their queuing was traced. */
     /* The bio that each CPU is submitting, as its sector plus 1. */
     uint64_t submitting[CPU_SLOTS];
 };
 
-/* Set `log`, and zero the rest. */
 struct block_events {
     struct job_log *log;
     struct sorter sorted;
@@ -58,11 +81,28 @@ struct block_events {
     size_t latest_device;
     int64_t first_ns; /* Of any event. */
     bool has_first;
+    struct programs *programs; /* NULL unless owners are wanted. */
+    bool has_tasks;            /* Some event tells who queued an I/O. */
 };
+
+/* `by_pid` as for programs_new(). */
+int block_events_start(struct block_events *events, struct job_log *log, bool by_pid,
+                       const struct reading *reading, struct error *error);
 
 /* In any order of time, so long as each CPU's events are in theirs. Sets `order` and `station`. */
 int block_events_add(struct block_events *events, struct block_origin origin,
                      struct block_event event, struct error *error);
+/* The I/O of `event`, on `device`, was a stacked device's at `source_sector`. */
+struct block_remap {
+    uint32_t device, source_device;
+    uint64_t source_sector;
+};
+
+/* These two are only for a trace whose owners are wanted. */
+int block_events_add_remap(struct block_events *events, struct block_remap remap,
+                           struct block_event event, struct error *error);
+int block_events_add_name(struct block_events *events, int64_t time_ns, uint32_t pid,
+                          const char *name, struct error *error);
 /* Gives the trace's device this name, if there is only one. */
 void block_events_name(struct block_events *events, const char *name);
 /* Logs the requests, with `zero_ns` taken off their times, and notes what could not be paired. */

@@ -6,7 +6,7 @@
  */
 #include <stdlib.h>
 
-#include "import/block/events.h"
+#include "import/block/programs.h"
 #include "import/block/requests.h"
 
 #define SECTOR_SIZE 512
@@ -27,7 +27,7 @@ struct matcher {
         uint64_t serial;
     } held[WRITES_HELD];
     uint64_t writes, jobs;
-    uint64_t never_arrived, never_completed, had_rivals;
+    uint64_t never_arrived, never_completed, had_rivals, ownerless;
     struct error *error;
 };
 
@@ -52,9 +52,16 @@ static uint32_t find(struct matcher *matcher, const struct block_event *event,
 
 static int add(struct matcher *matcher, const struct block_event *event, enum request_state state)
 {
-    if (!requests_add(&matcher->requests, request_of(event, state)))
+    const struct block_events *events = matcher->events;
+    struct request request = request_of(event, state);
+    int owner = events->programs
+                    ? programs_owner(events->programs, &events->devices[event->station], event)
+                    : ROSTER_OTHER;
+
+    if (owner < 0)
         return fail_no_memory(matcher->error);
-    return 0;
+    request.job.owner = owner;
+    return requests_add(&matcher->requests, request) ? 0 : fail_no_memory(matcher->error);
 }
 
 /* Logs no job, but 1 more of one of the station's totals at that time. */
@@ -72,6 +79,7 @@ static int finish(struct matcher *matcher, uint32_t number)
 
     requests_remove(&matcher->requests, number);
     matcher->jobs++;
+    matcher->ownerless += job.owner == ROSTER_OTHER;
     return job_log_add(matcher->events->log, &job, matcher->error);
 }
 
@@ -275,6 +283,19 @@ static int finish_the_rest(struct matcher *matcher)
     return result;
 }
 
+static int match(struct matcher *matcher, const struct block_event *event)
+{
+    const struct block_events *events = matcher->events;
+    const struct traced_device *device =
+        event->action < BLOCK_HINT_NAME ? &events->devices[event->station] : NULL;
+
+    if (events->programs && programs_follow(events->programs, device, event))
+        return fail_no_memory(matcher->error);
+    if (!device)
+        return 0;
+    return device->has_requests ? match_request(matcher, event) : match_bio(matcher, *event);
+}
+
 static int match_all(struct matcher *matcher, int64_t zero_ns, const struct reading *reading)
 {
     struct sorter *sorted = &matcher->events->sorted;
@@ -283,15 +304,35 @@ static int match_all(struct matcher *matcher, int64_t zero_ns, const struct read
 
     while ((result = sorter_take(sorted, &event, matcher->error)) > 0) {
         event.time_ns -= zero_ns;
-        result = matcher->events->devices[event.station].has_requests
-                     ? match_request(matcher, &event)
-                     : match_bio(matcher, event);
+        result = match(matcher, &event);
         if (result)
             return result;
         if (sorted->taken % EVENTS_PER_PROGRESS == 0)
             report_progress(reading, STAGE_MATCH, (double)sorted->taken / (double)sorted->added);
     }
     return result ? result : finish_the_rest(matcher);
+}
+
+/* The issue of a request does not show the queue inside the device, so turns are inferred. */
+static void conclude_owners(const struct matcher *matcher, struct reading *reading)
+{
+    struct job_log *log = matcher->events->log;
+
+    log->has_owners = matcher->events->has_tasks;
+    if (!log->has_owners) {
+        notes_add(&reading->notes,
+                  "%s does not say who queued each I/O, which --by needs: trace block_bio_queue "
+                  "too, or blktrace's queue events",
+                  reading->provenance.origin);
+        return;
+    }
+    for (size_t i = 0; i < log->station_count; i++)
+        log->stations[i].flags |= STATION_OWNED | STATION_TURNS_INFERRED;
+    if (matcher->ownerless)
+        notes_add(&reading->notes,
+                  "requests that count as '%s', because the trace does not show who queued them: "
+                  "%llu",
+                  OWNER_OTHER, (unsigned long long)matcher->ownerless);
 }
 
 static int conclude(const struct matcher *matcher, struct reading *reading)
@@ -319,6 +360,8 @@ static int conclude(const struct matcher *matcher, struct reading *reading)
     for (size_t i = 0; i < log->station_count; i++)
         if (!matcher->events->devices[i].has_requests)
             log->stations[i].flags |= STATION_NO_WAIT;
+    if (matcher->events->programs)
+        conclude_owners(matcher, reading);
     return 0;
 }
 

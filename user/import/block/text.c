@@ -8,7 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "import/block/events.h"
+#include "import/block/programs.h"
 #include "import/block/trace.h"
 #include "base/timestamp.h"
 
@@ -24,6 +24,9 @@ enum line_kind {
 struct text_event {
     struct block_origin origin;
     struct block_event event;
+    const char *request; /* Its text from the RWBS field on, or NULL. */
+    uint32_t pid;        /* Only from blkparse, whose names may be missing. */
+    bool is_remap;       /* It is ignored, and nothing of `request` has been read yet. */
 };
 
 struct word {
@@ -127,6 +130,7 @@ static bool parse_request(const char *at, struct block_event *event)
         return false;
     event->bytes = sectors * SECTOR_SIZE;
     event->operation = operation_of(flags, event->bytes, has_command);
+    event->needs_flush = flags.text[0] == 'F';
     event->failed = event->action >= BLOCK_COMPLETE && last[1] != '0';
     return true;
 }
@@ -145,9 +149,12 @@ static enum line_kind parse_blkparse(const char *at, struct text_event *parsed)
         return LINE_OTHER;
     if (!take_number(&at, &pid) || !(action = take_word(&at)).length)
         return LINE_DAMAGED_EVENT;
+    parsed->request = at;
+    parsed->is_remap = action.length == 1 && *action.text == 'A';
     if (action.length != 1 || !strchr(letters, *action.text))
         return LINE_IGNORED_EVENT;
     parsed->origin.cpu = cpu;
+    parsed->pid = pid;
     parsed->event.action = actions[strchr(letters, *action.text) - letters];
     return parse_request(at, &parsed->event) ? LINE_EVENT : LINE_DAMAGED_EVENT;
 }
@@ -168,6 +175,12 @@ static bool parse_time_before(const char *line, const char *event, int64_t *ns)
     for (start = end; start > line && start[-1] != ' ' && start[-1] != ']';)
         start--;
     return parse_seconds((struct word){start, end - start}, ns);
+}
+
+static bool is_remap(struct word name)
+{
+    return !strncmp(name.text, "block_bio_remap:", name.length) ||
+           !strncmp(name.text, "block_rq_remap:", name.length);
 }
 
 static enum line_kind parse_tracepoint(const char *line, struct text_event *parsed)
@@ -199,10 +212,15 @@ static enum line_kind parse_tracepoint(const char *line, struct text_event *pars
             if (strncmp(name, tracepoints[i].name, word.length) != 0)
                 continue;
             parsed->event.action = tracepoints[i].action;
-            return has_time && take_device(&at, &parsed->origin) &&
-                           parse_request(at, &parsed->event)
-                       ? LINE_EVENT
-                       : LINE_DAMAGED_EVENT;
+            if (!has_time || !take_device(&at, &parsed->origin))
+                return LINE_DAMAGED_EVENT;
+            parsed->request = at;
+            parsed->is_remap = false;
+            return parse_request(at, &parsed->event) ? LINE_EVENT : LINE_DAMAGED_EVENT;
+        }
+        if (has_time && is_remap(word) && take_device(&at, &parsed->origin)) {
+            parsed->request = at;
+            parsed->is_remap = true;
         }
         if (has_time)
             kind = LINE_IGNORED_EVENT;
@@ -284,15 +302,57 @@ static void add_notes(const struct remarks *remarks, struct reading *reading)
                                    "missing: give it a larger buffer");
 }
 
+/* RWBS SECTOR + SECTORS <- (DEVICE) SECTOR. One that cannot be read only passes no owner on. */
+static int take_remap(struct block_events *events, struct text_event *parsed, struct error *error)
+{
+    struct block_remap remap = {.device =
+                                    device_number(parsed->origin.major, parsed->origin.minor)};
+    const char *at = parsed->request;
+    struct word flags = take_word(&at);
+    struct block_origin source;
+    uint64_t sectors;
+
+    if (!take_number(&at, &parsed->event.sector) || !take_character(&at, '+') ||
+        !take_number(&at, &sectors) || !take_character(&at, '<') || !take_character(&at, '-') ||
+        !take_character(&at, '(') || !take_device(&at, &source) || !take_character(&at, ')') ||
+        !take_number(&at, &remap.source_sector))
+        return 0;
+    remap.source_device = device_number(source.major, source.minor);
+    parsed->event.bytes = sectors * SECTOR_SIZE;
+    parsed->event.operation = operation_of(flags, parsed->event.bytes, false);
+    return block_events_add_remap(events, remap, parsed->event, error);
+}
+
+/* The event of a bio ends in [NAME], and the name may have brackets of its own. */
+static int take_event(struct block_events *events, struct text_event *parsed, struct error *error)
+{
+    enum block_action action = parsed->event.action;
+
+    if (events->programs &&
+        (action == BLOCK_QUEUE || action == BLOCK_ALLOCATE || action == BLOCK_FRONT_MERGE)) {
+        const char *start = parsed->request + strcspn(parsed->request, "[") + 1;
+        const char *end = strrchr(start, ']');
+        char name[OWNER_PROGRAM_SIZE];
+        int task;
+
+        snprintf(name, sizeof(name), "%.*s", end ? (int)(end - start) : 0, start);
+        task = programs_task(events->programs, name, parsed->pid);
+        if (task < 0)
+            return fail_no_memory(error);
+        parsed->origin.task = task;
+    }
+    return block_events_add(events, parsed->origin, parsed->event, error);
+}
+
 int block_text_read(struct input *input, struct job_log *log, struct reading *reading,
                     struct error *error)
 {
-    struct block_events events = {.log = log};
+    struct block_events events;
     struct remarks remarks = {0};
     char *line;
-    int result;
+    int result = block_events_start(&events, log, false, reading, error);
 
-    while ((result = input_line(input, &line, error)) > 0) {
+    while (!result && (result = input_line(input, &line, error)) > 0) {
         struct text_event parsed;
         enum line_kind kind = parse_line(line, &parsed);
 
@@ -300,9 +360,10 @@ int block_text_read(struct input *input, struct job_log *log, struct reading *re
             read_remark(&remarks, line);
         if (kind == LINE_DAMAGED_EVENT && !remarks.damaged++)
             remarks.first_damaged = input_line_number(input);
-        if (kind == LINE_EVENT &&
-            (result = block_events_add(&events, parsed.origin, parsed.event, error)))
-            break;
+        if (kind == LINE_IGNORED_EVENT && parsed.is_remap && events.programs)
+            result = take_remap(&events, &parsed, error);
+        else
+            result = kind == LINE_EVENT ? take_event(&events, &parsed, error) : 0;
     }
     add_notes(&remarks, reading);
     block_events_name(&events, remarks.device);

@@ -56,6 +56,11 @@ static bool wants_owners(const struct job_csv *csv)
     return grouping_has_owners(csv->reading->options->by);
 }
 
+static bool keeps_owners(const struct job_csv *csv)
+{
+    return wants_owners(csv) && has(csv, ROLE_OWNER);
+}
+
 static const char *cell_of(const struct job_csv *csv, enum role role)
 {
     return row_cell(&csv->row, csv->columns.of[role].index);
@@ -145,17 +150,20 @@ static int settle_ends(const struct job_csv *csv, struct timestamp *times, struc
     return 0;
 }
 
+static uint32_t station_flags(const struct job_csv *csv)
+{
+    if (has(csv, ROLE_START))
+        return keeps_owners(csv) ? STATION_OWNED : 0;
+    return STATION_NO_WAIT | (keeps_owners(csv) ? STATION_OWNED | STATION_TURNS_INFERRED : 0);
+}
+
 static int add_station(struct job_csv *csv, const char *name, struct error *error)
 {
-    int number;
+    int number = job_log_add_station(csv->log, &queue_kind, name, error);
 
-    csv->log->has_owners = wants_owners(csv) && has(csv, ROLE_OWNER);
-    number = job_log_add_station(csv->log, &queue_kind, name, error);
     if (number < 0)
         return number;
-    if (!has(csv, ROLE_START))
-        csv->log->stations[number].flags |=
-            STATION_NO_WAIT | (csv->log->has_owners ? STATION_TURNS_INFERRED : 0);
+    csv->log->stations[number].flags = station_flags(csv);
     if (json_object_set_new(csv->station_numbers, name, json_integer(number)))
         return fail_no_memory(error);
     return number;
@@ -230,7 +238,7 @@ static int take_job(struct job_csv *csv, struct error *error)
     station = find_station(csv, error);
     if (station < 0)
         return station;
-    owner = csv->log->has_owners ? find_owner(csv, error) : ROSTER_OTHER;
+    owner = keeps_owners(csv) ? find_owner(csv, error) : ROSTER_OTHER;
     if (owner < 0)
         return owner;
     job = (struct logged_job){times[ROLE_ARRIVAL].ns, times[ROLE_COMPLETION].ns, .station = station,
@@ -385,6 +393,7 @@ int job_csv_read(struct input *input, struct job_log *log, struct reading *readi
         result = find_first_row(&csv, error);
     if (!result)
         result = read_rows(&csv, error);
+    log->has_owners = keeps_owners(&csv);
     if (!result && wants_owners(&csv) && !log->has_owners)
         notes_add(&reading->notes,
                   "%s does not say whose each job is, which --by needs: name a column 'owner', in "

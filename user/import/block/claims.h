@@ -1,0 +1,33 @@
+/* Who lately queued I/O for which sectors, so that a later event there can be given its owner. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+/* Only the latest are kept. An I/O that waits while this many others are queued loses its owner. */
+#define CLAIMS_KEPT 65536
+
+struct claim {
+    uint64_t sector;
+    uint32_t sectors; /* From 1 to 2^23, which is 4 GiB. */
+    uint32_t device;
+    uint16_t owner;
+    uint8_t operation;
+    bool is_taken;     /* The caller sets it, so that another for the same sector comes first. */
+    uint64_t previous; /* The serial number of the one before it in its bucket, or 0. */
+};
+
+/* Zeroed memory has none. */
+struct claims {
+    struct claim ring[CLAIMS_KEPT]; /* By serial number, which counts from 1. */
+    uint64_t buckets[CLAIMS_KEPT];
+    uint64_t count;
+    uint32_t scales; /* A bit for each that is in use. */
+};
+
+void claims_add(struct claims *claims, struct claim claim);
+/*
+ * The latest claim that covers the sector of `place`, on its device and for its operation. One that
+ * starts there and is not taken goes before any that starts there and is. NULL if there is none.
+ */
+struct claim *claims_find(struct claims *claims, struct claim place);

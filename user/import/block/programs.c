@@ -1,0 +1,204 @@
+/*
+ * A queued bio claims its sectors for its task, and a request belongs to the claim on its first
+ * sector. A remap hands a claim's owner on to the bio that the device below is about to be given.
+ */
+#include "import/block/programs.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "import/block/claims.h"
+
+#define SECTOR_SIZE 512
+
+/* A task is a number in the roster, or one of the kernel's workers, which its work names. */
+enum {
+    BOUND_WORKER = ROSTER_MAX + 1, /* It stays on one CPU. */
+    UNBOUND_WORKER,                /* Only these write dirty pages back. */
+};
+
+struct programs {
+    struct roster *roster;
+    uint16_t *tasks_by_pid; /* NULL where events carry tasks themselves. */
+    struct claims queued, remapped;
+    struct claim source; /* The first half of a remap. */
+    /* For each station, the first to ask for a flush since its last one began. */
+    uint16_t flush_askers[1 << JOB_STATION_BITS];
+    int queuing; /* The owner of the bio that was queued last. */
+};
+
+struct programs *programs_new(struct roster *roster, bool by_pid)
+{
+    struct programs *programs = calloc(1, sizeof(*programs));
+
+    if (!programs)
+        return NULL;
+    programs->roster = roster;
+    if (by_pid && !(programs->tasks_by_pid = calloc(BLOCK_TASKS, sizeof(uint16_t)))) {
+        free(programs);
+        return NULL;
+    }
+    return programs;
+}
+
+void programs_free(struct programs *programs)
+{
+    if (programs)
+        free(programs->tasks_by_pid);
+    free(programs);
+}
+
+static bool starts_with(const char *text, const char *prefix)
+{
+    return strncmp(text, prefix, strlen(prefix)) == 0;
+}
+
+int programs_task(struct programs *programs, const char *name, uint32_t pid)
+{
+    char program[OWNER_PROGRAM_SIZE];
+
+    if (starts_with(name, "kworker/"))
+        return starts_with(name, "kworker/u") ? UNBOUND_WORKER : BOUND_WORKER;
+    if (starts_with(name, "jbd2/"))
+        return roster_number(programs->roster, "journal");
+    /* These are blkparse's words for a task whose name the trace lacks. */
+    if (pid && (!*name || strcmp(name, "(null)") == 0 || strcmp(name, "unknown") == 0))
+        snprintf(program, sizeof(program), "pid %u", pid);
+    else if (!*name)
+        snprintf(program, sizeof(program), "(no name)");
+    else /* What follows a slash tells a kernel thread's CPU or device, as in "xfsaild/sda1". */
+        snprintf(program, sizeof(program), "%.*s", (int)strcspn(name + 1, "/") + 1, name);
+    return roster_number(programs->roster, program);
+}
+
+void programs_presume(struct programs *programs, uint32_t pid, uint32_t task)
+{
+    if (programs->tasks_by_pid[pid] == ROSTER_OTHER)
+        programs->tasks_by_pid[pid] = task;
+}
+
+static int task_of(struct programs *programs, const struct block_event *event)
+{
+    uint32_t task_or_pid = block_event_task(event);
+
+    if (!programs->tasks_by_pid)
+        return (int)task_or_pid;
+    if (programs->tasks_by_pid[task_or_pid] == ROSTER_OTHER)
+        return programs_task(programs, "", task_or_pid);
+    return programs->tasks_by_pid[task_or_pid];
+}
+
+static int owner_of_task(struct programs *programs, const struct block_event *event)
+{
+    int task = task_of(programs, event);
+    bool is_write = event->operation == DISK_WRITE;
+
+    if (task < BOUND_WORKER)
+        return task;
+    if (event->operation == DISK_FLUSH || (is_write && !event->bytes))
+        return roster_number(programs->roster, "flush");
+    return roster_number(programs->roster,
+                         is_write && task == UNBOUND_WORKER ? "writeback" : "kernel");
+}
+
+static struct claim place_of(uint32_t device, const struct block_event *event)
+{
+    return (struct claim){event->sector, 1, device, .operation = event->operation};
+}
+
+/* Each remap is good for one bio or request. */
+static int take_remapped(struct programs *programs, struct claim place)
+{
+    struct claim *claim = claims_find(&programs->remapped, place);
+
+    if (!claim || claim->is_taken)
+        return ROSTER_OTHER;
+    claim->is_taken = true;
+    return claim->owner;
+}
+
+static int queue(struct programs *programs, uint32_t device, const struct block_event *event)
+{
+    struct claim claim = place_of(device, event);
+    int owner = take_remapped(programs, claim);
+
+    if (owner == ROSTER_OTHER && (owner = owner_of_task(programs, event)) < 0)
+        return owner;
+    programs->queuing = claim.owner = owner;
+    if (event->needs_flush && programs->flush_askers[event->station] == ROSTER_OTHER)
+        programs->flush_askers[event->station] = owner;
+    if (event->bytes > SECTOR_SIZE)
+        claim.sectors = event->bytes / SECTOR_SIZE;
+    claims_add(&programs->queued, claim);
+    return 0;
+}
+
+/*
+ * On the way to a partition there are two remaps. Both name the whole disk as their target, so the
+ * second comes from a device that was never seen, at the sector where the first led.
+ */
+static void remap_to(struct programs *programs, const struct block_event *event,
+                     struct claim source)
+{
+    const struct claim *above = claims_find(&programs->queued, source);
+    struct claim target = place_of(event->bytes, event);
+
+    source.device = target.device;
+    target.owner = above ? above->owner : take_remapped(programs, source);
+    if (target.owner != ROSTER_OTHER)
+        claims_add(&programs->remapped, target);
+}
+
+int programs_follow(struct programs *programs, const struct traced_device *device,
+                    const struct block_event *event)
+{
+    switch (event->action) {
+    case BLOCK_HINT_NAME:
+        programs->tasks_by_pid[event->sector] = block_event_task(event);
+        return 0;
+    case BLOCK_HINT_SOURCE:
+        programs->source = place_of(event->bytes, event);
+        return 0;
+    case BLOCK_HINT_TARGET:
+        remap_to(programs, event, programs->source);
+        return 0;
+    case BLOCK_QUEUE:
+        return queue(programs, device_number(device->major, device->minor), event);
+    case BLOCK_ALLOCATE:
+    case BLOCK_FRONT_MERGE:
+        /* These come from the task that queued the bio, and stand in where that was not traced. */
+        return device->has_bios
+                   ? 0
+                   : queue(programs, device_number(device->major, device->minor), event);
+    default:
+        return 0;
+    }
+}
+
+/* One flush serves all who have asked for one, and is the first one's work, as it is live. */
+static int take_flush_asker(struct programs *programs, uint16_t station)
+{
+    int asker = programs->flush_askers[station];
+
+    programs->flush_askers[station] = ROSTER_OTHER;
+    return asker == ROSTER_OTHER ? roster_number(programs->roster, "flush") : asker;
+}
+
+int programs_owner(struct programs *programs, const struct traced_device *device,
+                   const struct block_event *event)
+{
+    struct claim place = place_of(device_number(device->major, device->minor), event), *claim;
+    int owner;
+
+    if (event->action == BLOCK_QUEUE)
+        return programs->queuing;
+    if (event->operation == DISK_FLUSH)
+        return take_flush_asker(programs, event->station);
+    /* Multipath remaps whole requests, for which no bio is queued below. */
+    owner = take_remapped(programs, place);
+    if (owner != ROSTER_OTHER || !(claim = claims_find(&programs->queued, place)))
+        return owner;
+    claim->is_taken |= claim->sector == place.sector;
+    return claim->owner;
+}
