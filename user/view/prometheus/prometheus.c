@@ -1,10 +1,10 @@
 /* Every additive metric of every kind becomes a counter, so a new one needs no change here. */
 #include "view/prometheus/prometheus.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 #include "analysis/metrics.h"
+#include "view/prometheus/family.h"
 
 /* The residence histogram's bounds are powers of two in ns, where the probes' buckets end too. */
 #define SHORTEST_BOUND_NS (1ULL << 10)
@@ -12,61 +12,14 @@
 
 static const uint32_t queue_length_bounds[] = {0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 64, 128, 256};
 
-/* Series of one name. The heading waits for the first sample, so that none stands alone. */
-struct family {
-    FILE *out;
-    const char *name, *type, *help;
-    bool has_heading;
-};
-
-/* Help text escapes the same characters as a label, less the quote. */
-static void write_escaped(FILE *out, const char *text, const char *special)
-{
-    for (; *text; text++) {
-        if (strchr(special, *text))
-            fputc('\\', out);
-        fputc(*text == '\n' ? 'n' : *text, out);
-    }
-}
-
-/* The short form where that loses nothing. */
-static struct human exact_number(double value)
-{
-    struct human number;
-
-    snprintf(number.text, sizeof(number.text), "%.15g", value);
-    if (strtod(number.text, NULL) != value)
-        snprintf(number.text, sizeof(number.text), "%.17g", value);
-    return number;
-}
-
-static void write_name(struct family *family, const char *suffix)
-{
-    if (!family->has_heading) {
-        fprintf(family->out, "# HELP %s ", family->name);
-        write_escaped(family->out, family->help, "\\\n");
-        fprintf(family->out, "\n# TYPE %s %s\n", family->name, family->type);
-        family->has_heading = true;
-    }
-    fputs(family->name, family->out);
-    fputs(suffix, family->out);
-}
-
-/* `bound` is a bucket's, or NULL. An undefined figure has no series. */
+/* `bound` is a bucket's, or NULL. */
 static void write_sample(struct family *family, const char *suffix, const struct station *station,
                          const char *bound, double value)
 {
-    if (!isfinite(value))
-        return;
-    write_name(family, suffix);
-    if (station) {
-        fprintf(family->out, "{kind=\"%s\",name=\"", station->kind->name);
-        write_escaped(family->out, station->name, "\\\n\"");
-        if (bound)
-            fprintf(family->out, "\",le=\"%s", bound);
-        fputs("\"}", family->out);
-    }
-    fprintf(family->out, " %s\n", exact_number(value).text);
+    const struct label labels[] = {
+        {"kind", station->kind->name}, {"name", station->name}, {bound ? "le" : NULL, bound}, {0}};
+
+    family_write(family, suffix, labels, value);
 }
 
 /* Writes the metric that has `name` in the table, for every kind of station that has it. */
@@ -259,9 +212,9 @@ static void write_exporter(FILE *out, const struct analysis *run, const struct e
     for (size_t i = 0; i < ARRAY_LENGTH(figures); i++) {
         struct family family = {out, figures[i].name, figures[i].type, figures[i].help, false};
 
-        write_sample(&family, "", NULL, NULL, figures[i].value);
+        family_write(&family, "", NULL, figures[i].value);
     }
-    write_sample(&version, "{version=\"" OPSTAT_VERSION "\"}", NULL, NULL, 1);
+    family_write(&version, "", (const struct label[]){{"version", OPSTAT_VERSION}, {0}}, 1);
 }
 
 void prometheus_write(FILE *out, const struct analysis *run, const struct exporter_cost *cost)
