@@ -12,6 +12,8 @@
 struct serve_settings {
     const char *listen;
     int64_t interval_ns;
+    enum grouping by;
+    uint64_t max_named_owners;
     struct attach_settings attach;
 };
 
@@ -35,6 +37,7 @@ static int serve(const struct serve_settings *settings, const struct selection *
 {
     sigset_t signals;
     struct session session = {
+        .by = settings->by,
         .interval_ns = settings->interval_ns ? settings->interval_ns : NS_PER_SECOND,
         .waiter = {wait_until, &signals},
     };
@@ -42,6 +45,8 @@ static int serve(const struct serve_settings *settings, const struct selection *
         .session = &session,
         .started_ns = wall_clock_ns(),
         .lock = PTHREAD_MUTEX_INITIALIZER,
+        .owners = owner_series_new(settings->max_named_owners ? settings->max_named_owners
+                                                              : NAMED_OWNERS_DEFAULT),
     };
     struct http_server *server = NULL;
     struct listener listener;
@@ -63,6 +68,7 @@ static int serve(const struct serve_settings *settings, const struct selection *
         result = exporter_run(&exporter, error);
     }
     http_close(server);
+    owner_series_free(&exporter.owners);
     session_close(&session);
     return result;
 }
@@ -79,11 +85,14 @@ static int add_station(struct selection *selection, const char *word, struct err
     return selection_add(selection, word, error);
 }
 
-static int run_serve(void *settings, const struct arguments *arguments, struct error *error)
+static int run_serve(void *context, const struct arguments *arguments, struct error *error)
 {
+    const struct serve_settings *settings = context;
     struct selection selection = {0};
     int result = 0;
 
+    if (settings->max_named_owners && !grouping_has_owners(settings->by))
+        return fail(error, -EINVAL, "--max-named-owners needs --by cgroup or --by program");
     for (size_t i = 0; !result && i < arguments->word_count; i++)
         result = add_station(&selection, arguments->words[i], error);
     if (!result)
@@ -102,11 +111,24 @@ static int set_interval(void *field, const char *text, struct error *error)
     return result;
 }
 
+static int set_named_owners(void *field, const char *text, struct error *error)
+{
+    const uint64_t *count = field;
+    int result = set_count(field, text, error);
+
+    if (!result && *count > NAMED_OWNERS_MAX)
+        return fail(error, -EINVAL, "at most %d owners can be named, not %s", NAMED_OWNERS_MAX,
+                    text);
+    return result;
+}
+
 static const struct option_spec serve_options[] = {
     {"listen", "ADDRESS:PORT", set_text, offsetof(struct serve_settings, listen),
      "where to listen (" DEFAULT_LISTEN "); :PORT is every address"},
     {"interval", "D", set_interval, offsetof(struct serve_settings, interval_ns),
      "how often the exported counters move on (1s)"},
+    {"max-named-owners", "N", set_named_owners, offsetof(struct serve_settings, max_named_owners),
+     "with --by: series for N owners, and the rest as other (200)"},
     {0},
 };
 
@@ -119,6 +141,7 @@ const struct command serve_command = {
     .options =
         (const struct option_group[]){
             {serve_options, 0},
+            {by_options, offsetof(struct serve_settings, by)},
             {attach_options, offsetof(struct serve_settings, attach)},
             {0},
         },

@@ -23,6 +23,9 @@ static int add_interval(struct exporter *exporter, struct error *error)
 
     pthread_mutex_lock(&exporter->lock);
     result = session_analyse(exporter->session, &analysis, error);
+    if (!result && grouping_has_owners(analysis.by) &&
+        owner_series_add(&exporter->owners, &analysis))
+        result = fail_no_memory(error);
     exporter->probe_cost = cost;
     exporter->page_is_current = false;
     pthread_mutex_unlock(&exporter->lock);
@@ -74,6 +77,8 @@ static int render_page(struct exporter *exporter, char **text, size_t *size)
     if (!out)
         return -ENOMEM;
     prometheus_write(out, &run, &cost);
+    if (grouping_has_owners(run.by))
+        owner_series_write(out, &exporter->owners);
 
     bool failed = ferror(out);
 

@@ -6,6 +6,7 @@
 
 #include "serve/http.h"
 #include "session/session.h"
+#include "view/prometheus/owner_series.h"
 
 /*
  * The main thread drains the probes by the clock alone. The HTTP thread renders the run at most
@@ -19,6 +20,7 @@ struct exporter {
     /* Over the session's analysis and what follows. Never held during a drain or while sending. */
     pthread_mutex_t lock;
     struct live_cost probe_cost;
+    struct owner_series owners; /* Used only if the session has owners. */
     bool page_is_current;
 };
 
