@@ -21,6 +21,10 @@ def of(disk, name):
     return f'{name}{{kind="disk",name="{disk.name}"}}'
 
 
+def filled(query):
+    return re.sub(r"\$(instance|kind|name)", ".*", query).replace("$__rate_interval", "5m")
+
+
 def wait_for_intervals(served, disk, seconds=0.5):
     clock = of(disk, "opstat_observed_seconds_total")
     start = served.samples()[clock]
@@ -30,7 +34,7 @@ def wait_for_intervals(served, disk, seconds=0.5):
 @pytest.fixture(scope="module")
 def fleet():
     """Two exporters and opstat itself watched one run of fio, and Prometheus has seen its end."""
-    with scratch_loop() as disk, exporter(disk.label, "cpu") as first, \
+    with scratch_loop() as disk, exporter(disk.label, "cpu", "--by", "program") as first, \
             exporter(disk.label) as second, prometheus([first, second]) as server:
         with watch(disk.label, interval=0.1) as own:
             load = fio(disk, bs="256k", iodepth=4, io_size="2g", norandommap=1)
@@ -72,11 +76,8 @@ def test_promql_matches_opstat_and_fio(fleet):
 def test_every_dashboard_query_returns_data(fleet):
     server = fleet[-1]
     dashboard = json.loads((PROMETHEUS_FILES / "opstat.dashboard.json").read_text())
-
-    def filled(query):
-        return re.sub(r"\$(instance|kind|name)", ".*", query).replace("$__rate_interval", "5m")
-
-    queries = [target["expr"] for panel in dashboard["panels"] for target in panel["targets"]]
+    queries = [target["expr"] for panel in dashboard["panels"] if panel["type"] != "row"
+               for target in panel["targets"]]
     assert len(queries) > 12
     assert [query for query in queries if not server.query(filled(query))] == []
     for variable in dashboard["templating"]["list"]:
@@ -85,6 +86,23 @@ def test_every_dashboard_query_returns_data(fleet):
             assert server.get(f"label/{label}/values", **{"match[]": filled(series)})
     assert {rule["health"] for group in server.get("rules")["groups"]
             for rule in group["rules"]} == {"ok"}
+
+
+def test_the_manuals_queries_return_data(fleet):
+    manual = (ROOT / "docs/prometheus.md").read_text().replace("/system.slice/db.service", "fio")
+    queries = re.findall(r"^    rate\(.*?\n\n", manual, re.M | re.S)
+    assert len(queries) == 2 and all(fleet[-1].query(query) for query in queries)
+
+
+def test_the_dashboard_blames_only_others(fleet):
+    dashboard = json.loads((PROMETHEUS_FILES / "opstat.dashboard.json").read_text())
+    (panel,) = (panel for panel in dashboard["panels"] if panel["title"] == "Who delays whom")
+    query = filled(panel["targets"][0]["expr"]).replace("topk(10,", "topk(10000,")
+    pairs = {(row["metric"]["owner"], row["metric"]["culprit"])
+             for row in fleet[-1].get("query", query=query)["result"]}
+    assert fleet[-1].query('opstat_owner_delayed_seconds_total{owner="fio",culprit="fio"} > 0')
+    assert pairs and not [(owner, culprit) for owner, culprit in pairs
+                          if culprit == "idle" or culprit == owner != "other"]
 
 
 def test_promtool_passes_the_metrics_and_the_manual_lists_them():
