@@ -16,6 +16,13 @@
  * pairs would stay apart; much higher, a column would take in an interval too many.
  */
 #define SLACK 1.05
+/*
+ * A finished column keeps so many owners of a station that any other is thinner than a pixel. Among
+ * many stations it keeps fewer, so that all tallies together stay near 50 MB.
+ */
+#define OWNERS_KEPT_MAX 256
+#define OWNERS_KEPT_MIN 16
+#define OWNERS_KEPT_OF_ALL_TRACKS 16384
 
 static int compare_track(const struct track *track, const struct station *station)
 {
@@ -90,15 +97,34 @@ static void add_cell(struct cell *into, const struct cell *from)
         into->seconds_at[row] += from->seconds_at[row];
 }
 
+static uint32_t owners_kept(const struct timeline *timeline)
+{
+    double fair_part = OWNERS_KEPT_OF_ALL_TRACKS / (double)timeline->track_count;
+
+    return (uint32_t)fmax(fmin(fair_part, OWNERS_KEPT_MAX), OWNERS_KEPT_MIN);
+}
+
+static void trim_owners(struct timeline *timeline, size_t column)
+{
+    for (size_t i = 0; i < timeline->track_count; i++)
+        if (timeline->tracks[i].owners)
+            tally_trim(&timeline->tracks[i].owners[column], owners_kept(timeline));
+}
+
 /* Moves column `from` to `to`, on top of what is there. */
-static void move_column(struct timeline *timeline, size_t to, size_t from)
+static int move_column(struct timeline *timeline, size_t to, size_t from)
 {
     for (size_t i = 0; i < timeline->track_count; i++) {
         struct cell *cells = timeline->tracks[i].cells;
+        struct owner_tally *owners = timeline->tracks[i].owners;
 
         add_cell(&cells[to], &cells[from]);
         cells[from] = (struct cell){0};
+        if (owners && tally_move(&owners[to], &owners[from]))
+            return -ENOMEM;
     }
+    trim_owners(timeline, to);
+    return 0;
 }
 
 static bool join_if_it_fits(const struct timeline *timeline, struct column *column,
@@ -112,7 +138,7 @@ static bool join_if_it_fits(const struct timeline *timeline, struct column *colu
 }
 
 /* Columns merge by their span, so that a long gap stays a gap. */
-static void widen_columns(struct timeline *timeline)
+static int widen_columns(struct timeline *timeline)
 {
     struct column *columns = timeline->columns;
     double observed = 0;
@@ -125,19 +151,21 @@ static void widen_columns(struct timeline *timeline)
     for (size_t i = 1; i < timeline->column_count; i++) {
         if (!join_if_it_fits(timeline, &columns[last], &columns[i]))
             columns[++last] = columns[i];
-        if (last != i)
-            move_column(timeline, last, i);
+        if (last != i && move_column(timeline, last, i))
+            return -ENOMEM;
     }
     timeline->column_count = last + 1;
+    return 0;
 }
 
-static void add_column(struct timeline *timeline, const struct observation *observation)
+static int add_column(struct timeline *timeline, const struct observation *observation)
 {
     struct column next = {.observed = seconds_of(observation->duration_ns)};
     struct column *last = NULL;
 
     while (timeline->column_count >= column_limit(timeline))
-        widen_columns(timeline);
+        if (widen_columns(timeline))
+            return -ENOMEM;
     if (timeline->column_count)
         last = &timeline->columns[timeline->column_count - 1];
     else
@@ -147,8 +175,12 @@ static void add_column(struct timeline *timeline, const struct observation *obse
         fmax((double)((__int128)observation->start_ns - timeline->start_ns) / NS_PER_SECOND,
              last ? last->end : 0);
     next.end = next.start + next.observed + seconds_of(observation->gap_ns);
-    if (!last || !join_if_it_fits(timeline, last, &next))
-        timeline->columns[timeline->column_count++] = next;
+    if (last && join_if_it_fits(timeline, last, &next))
+        return 0;
+    if (last)
+        trim_owners(timeline, timeline->column_count - 1);
+    timeline->columns[timeline->column_count++] = next;
+    return 0;
 }
 
 static void widen_rows(struct track *track, size_t column_count)
@@ -184,9 +216,19 @@ static void add_figures(struct track *track, size_t column_count, const struct f
                     station->beyond.time_ns);
 }
 
+static int add_owners(struct track *track, size_t column_count, const struct ownership *ownership)
+{
+    if (!ownership || !ownership->count)
+        return 0;
+    if (!track->owners)
+        track->owners = calloc(TIMELINE_COLUMNS_MAX, sizeof(*track->owners));
+    return track->owners ? tally_add(&track->owners[column_count - 1], ownership) : -ENOMEM;
+}
+
 int timeline_add(struct timeline *timeline, const struct analysis *interval)
 {
-    add_column(timeline, interval->observation);
+    if (add_column(timeline, interval->observation))
+        return -ENOMEM;
     for (size_t i = 0; i < interval->station_count; i++) {
         const struct station *station = interval->stations[i].station;
         struct track *track;
@@ -197,14 +239,24 @@ int timeline_add(struct timeline *timeline, const struct analysis *interval)
         if (!track && !(track = add_track(timeline, station)))
             return -ENOMEM;
         add_figures(track, timeline->column_count, &interval->stations[i]);
+        if (add_owners(track, timeline->column_count, interval->stations[i].ownership))
+            return -ENOMEM;
     }
     return 0;
+}
+
+static void track_free(struct track *track)
+{
+    for (size_t column = 0; track->owners && column < TIMELINE_COLUMNS_MAX; column++)
+        tally_free(&track->owners[column]);
+    free(track->owners);
+    free(track->cells);
 }
 
 void timeline_free(struct timeline *timeline)
 {
     for (size_t i = 0; i < timeline->track_count; i++)
-        free(timeline->tracks[i].cells);
+        track_free(&timeline->tracks[i]);
     free(timeline->tracks);
     *timeline = (struct timeline){0};
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "analysis/analyst.h"
+#include "analysis/owner_tally.h"
 
 #define TIMELINE_COLUMNS_MAX 200
 #define TIMELINE_ROWS 32
@@ -23,8 +24,9 @@ struct cell {
 struct track {
     const struct kind *kind;
     char name[STATION_NAME_SIZE];
-    uint64_t levels_per_row; /* Row r holds the queue lengths from r times this up. */
-    struct cell *cells;      /* One a column. */
+    uint64_t levels_per_row;    /* Row r holds the queue lengths from r times this up. */
+    struct cell *cells;         /* One a column. */
+    struct owner_tally *owners; /* Likewise, or NULL. Small owners may be missing from them. */
 };
 
 /* Zeroed memory is an empty timeline. A station gets its track once it is first active. */
