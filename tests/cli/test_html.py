@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from lab.browser import browser
+from lab.browser import MISPLACED_LABELS, browser
 from lab.opstat import run
 
 CHARTS = ["Throughput", "Queue", "Response time", "Utilization", "Time at each queue length",
@@ -12,18 +12,6 @@ CHARTS = ["Throughput", "Queue", "Response time", "Utilization", "Time at each q
           "Arrival rate by queue length", "Response time by the queue found",
           "Distribution of the response time", "Measured and estimated response time",
           "The error of S/(1-U), by cause"]
-
-# Labels that overlap one another or leave their chart.
-MISPLACED_LABELS = """[...document.querySelectorAll('[open] figure>svg, #system figure>svg')]
-.flatMap(svg => {
-    const frame = svg.getBoundingClientRect();
-    const labels = [...svg.querySelectorAll('text')].map(t => [t, t.getBoundingClientRect()]);
-    return labels.filter(([text, a]) =>
-        a.left < frame.left - 1 || a.right > frame.right + 1 || a.top < frame.top - 1 ||
-        a.bottom > frame.bottom + 1 || labels.some(([other, b]) => other !== text &&
-            a.left < b.right - 1 && b.left < a.right - 1 && a.top < b.bottom - 1 &&
-            b.top < a.bottom - 1)).map(([text]) => text.textContent);
-})"""
 
 # What a mark spans, read off the chart's own y axis as a reader would.
 READ_OFF = """(() => {

@@ -15,6 +15,18 @@ FLAGS = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--d
          "--disable-background-networking", "--disable-component-update", "--hide-scrollbars",
          "--remote-debugging-pipe"]
 
+# Labels that overlap one another or leave their chart.
+MISPLACED_LABELS = """[...document.querySelectorAll('[open] figure>svg, #system figure>svg')]
+.flatMap(svg => {
+    const frame = svg.getBoundingClientRect();
+    const labels = [...svg.querySelectorAll('text')].map(t => [t, t.getBoundingClientRect()]);
+    return labels.filter(([text, a]) =>
+        a.left < frame.left - 1 || a.right > frame.right + 1 || a.top < frame.top - 1 ||
+        a.bottom > frame.bottom + 1 || labels.some(([other, b]) => other !== text &&
+            a.left < b.right - 1 && b.left < a.right - 1 && a.top < b.bottom - 1 &&
+            b.top < a.bottom - 1)).map(([text]) => text.textContent);
+})"""
+
 
 class Browser:
     def __init__(self, process: "subprocess.Popen[str]") -> None:

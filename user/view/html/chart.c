@@ -27,8 +27,8 @@
 #define BLEED 12
 
 static const char *const mark_classes[] = {
-    [MARK_LINE] = "line", [MARK_DASHES] = "dashes", [MARK_POINTS] = "points",
-    [MARK_SPOT] = "spot", [MARK_BARS] = "bars",     [MARK_BAND] = "band",
+    [MARK_LINE] = "line", [MARK_DASHES] = "dashes", [MARK_POINTS] = "points", [MARK_SPOT] = "spot",
+    [MARK_BARS] = "bars", [MARK_BAND] = "band",     [MARK_AREA] = "area",
 };
 
 static int coordinate(const struct scale *scale, double value, int from, int to)
@@ -166,11 +166,31 @@ static void trace_bar(const struct plot *plot, const struct point *point, double
             right > left ? right - left : 1, base_y(plot, point));
 }
 
+/* Leaves out the points inside a level stretch, which keeps the page small. */
+static void trace_area(const struct plot *plot, const struct point *points, size_t count)
+{
+    int x = plot_x(plot, points[0].x), y = plot->bottom;
+
+    fprintf(plot->out, "M%d %dl0 0", x, y);
+    for (size_t i = 0; i < count; i++) {
+        int dx = plot_x(plot, points[i].x) - x, dy = plot_y(plot, points[i].y) - y;
+
+        if (!dy && i + 1 < count && plot_y(plot, points[i + 1].y) == y)
+            continue;
+        fprintf(plot->out, " %d %d", dx, dy);
+        x += dx;
+        y += dy;
+    }
+    fprintf(plot->out, "V%dz", plot->bottom);
+}
+
 static void trace_run(const struct plot *plot, const struct series *series,
                       const struct point *points, size_t count)
 {
     if (series->mark == MARK_LINE || series->mark == MARK_DASHES || series->mark == MARK_BAND)
         trace_line(plot, points, count);
+    if (series->mark == MARK_AREA)
+        trace_area(plot, points, count);
     for (size_t i = count; i--;) {
         int x = plot_x(plot, points[i].x), y = plot_y(plot, points[i].y);
 
@@ -202,11 +222,12 @@ static void write_legend(FILE *out, const struct chart *chart)
         [MARK_LINE] = "M2 10H34",     [MARK_DASHES] = "M4 10H34",
         [MARK_POINTS] = "M18 10h0",   [MARK_SPOT] = "M8 10a9 9 0 0 0 20 0a9 9 0 0 0-20 0z",
         [MARK_BARS] = "M8 0h20v20H8", [MARK_BAND] = "M0 0h36v20H0",
+        [MARK_AREA] = "M0 0h36v20H0",
     };
 
     fputs("<p class=legend>", out);
     if (chart->backdrop_key)
-        chart->backdrop_key(out);
+        chart->backdrop_key(out, chart->context);
     for (size_t i = 0; i < chart->series_count; i++) {
         const struct series *series = &chart->series[i];
 

@@ -5,7 +5,7 @@
 
 #include "view/html/axis.h"
 
-/* The style sheet's classes c0 to c6. */
+/* The style sheet's classes c0 to c12. */
 enum hue {
     HUE_BLUE,
     HUE_ORANGE,
@@ -14,6 +14,7 @@ enum hue {
     HUE_OLIVE,
     HUE_RED,
     HUE_GREY, /* For guides. Those before it can be dealt out to series: i % HUE_GREY. */
+    HUE_LAST_OF_OWNERS = 12, /* Only a page with owners has those after grey. */
 };
 
 enum mark {
@@ -23,6 +24,7 @@ enum mark {
     MARK_SPOT, /* A large point: the measurement on a model's curve. */
     MARK_BARS, /* From `base` up to y, centred on x. */
     MARK_BAND, /* A pale area between `base` and y. */
+    MARK_AREA, /* A solid one from the axis up to y. Only a page with owners has its style. */
 };
 
 /* One whose x or y is not finite is left out, and breaks a line or band. */
@@ -56,7 +58,8 @@ struct chart {
     bool large; /* For a div.charts.large. */
     /* Optional: draws under the series. */
     void (*backdrop)(const struct plot *plot, const void *context);
-    void (*backdrop_key)(FILE *out); /* Optional: its entries in the legend, a <span> each. */
+    /* Optional: entries in the legend before those of the series, a <span> each. */
+    void (*backdrop_key)(FILE *out, const void *context);
     const void *context;
 };
 

@@ -115,7 +115,7 @@ void html_fact(FILE *out, const char *name, const char *value)
     fputs("</div>", out);
 }
 
-void page_begin(FILE *out, const char *title, const char *subtitle)
+void page_begin(FILE *out, const char *title, const char *subtitle, const char *style)
 {
     fputs("<!DOCTYPE html>\n<html lang=en><head><meta charset=utf-8>\n"
           "<meta name=viewport content=\"width=device-width,initial-scale=1\">\n"
@@ -123,8 +123,8 @@ void page_begin(FILE *out, const char *title, const char *subtitle)
           "content=\"default-src 'none'; style-src 'unsafe-inline'\">\n",
           out);
     html_element(out, "title", "%s", title);
-    fprintf(out, "\n<style>\n%s%s%s%s</style></head>\n<body>", colours, text_style, chart_style,
-            print_style);
+    fprintf(out, "\n<style>\n%s%s%s%s%s</style></head>\n<body>", colours, text_style, chart_style,
+            print_style, style);
     html_element(out, "h1", "%s", title);
     if (subtitle)
         html_element(out, "p class=quiet", "%s", subtitle);

@@ -14,8 +14,8 @@
  *   .quiet                         small print
  */
 
-/* Everything up to and including the heading. `subtitle` may be NULL. */
-void page_begin(FILE *out, const char *title, const char *subtitle);
+/* Everything up to and including the heading. `subtitle` may be NULL. `style` adds to the sheet. */
+void page_begin(FILE *out, const char *title, const char *subtitle, const char *style);
 void page_end(FILE *out);
 
 /* Escaped for an element's content or a quoted attribute, and made printable UTF-8. */

@@ -170,7 +170,7 @@ int prediction_write_html(FILE *out, const struct prediction *prediction)
     if (!points)
         return -ENOMEM;
     snprintf(title, sizeof(title), "Prediction from %s", prediction->origin);
-    page_begin(out, title, describe_method(prediction).text);
+    page_begin(out, title, describe_method(prediction).text, "");
     notes_clear(&findings);
     prediction_findings(prediction, &findings);
     fputs("<ul class=findings>", out);

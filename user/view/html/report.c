@@ -6,6 +6,7 @@
 
 #include "analysis/findings.h"
 #include "analysis/ranking.h"
+#include "view/html/owners.h"
 #include "view/view.h"
 
 /*
@@ -165,6 +166,7 @@ static void write_station(const struct report *report, size_t rank)
     html_notes(out, "li class=warn", &remarks);
     fputs("</ul>\n", out);
     write_facts(out, figures);
+    write_station_owners(report, rank);
     if (ranked->track) {
         fputs("<div class=charts>\n", out);
         write_time_charts(report, ranked);
@@ -191,7 +193,7 @@ static void write_heading(const struct report *report, const struct provenance *
              human_seconds(seconds_of(run->duration_ns)).text, report_moment(report, 0).text, gap,
              *from->kernel ? " · Linux " : "", from->kernel,
              *from->host && *from->origin ? " · " : "", *from->host ? from->origin : "");
-    page_begin(report->out, title, subtitle);
+    page_begin(report->out, title, subtitle, report_owners_style(report->owners));
 }
 
 static int by_rank(const void *left, const void *right)
@@ -215,29 +217,46 @@ static void rank_stations(struct report *report, const struct selection *selecti
     qsort(report->stations, report->station_count, sizeof(*report->stations), by_rank);
 }
 
+static size_t charted_count(const struct report *report)
+{
+    return report->station_count < CHARTED_MAX ? report->station_count : CHARTED_MAX;
+}
+
+static void write_page(const struct report *report, const struct provenance *provenance)
+{
+    write_heading(report, provenance);
+    write_findings(report);
+    if (report->run->system)
+        write_system_section(report->out, report->run->system);
+    write_overview(report);
+    write_pools_owners(report);
+    for (size_t rank = 0; rank < charted_count(report); rank++)
+        write_station(report, rank);
+    page_end(report->out);
+}
+
 static int finish(struct view *base, const struct analysis *whole_run)
 {
     struct html_view *view = (struct html_view *)base;
+    struct report_owners owners = {0};
     struct report report = {view->options.out,
                             whole_run,
                             &view->timeline,
                             calloc(whole_run->station_count + 1, sizeof(*report.stations)),
                             0,
-                            time_source_of(view->options.provenance)};
+                            time_source_of(view->options.provenance),
+                            &owners};
+    int result;
 
     if (!report.stations)
         return -ENOMEM;
     rank_stations(&report, view->options.selection);
-    write_heading(&report, view->options.provenance);
-    write_findings(&report);
-    if (whole_run->system)
-        write_system_section(report.out, whole_run->system);
-    write_overview(&report);
-    for (size_t rank = 0; rank < report.station_count && rank < CHARTED_MAX; rank++)
-        write_station(&report, rank);
-    page_end(report.out);
+    result = report_owners_prepare(&owners, &report, charted_count(&report));
+    if (!result)
+        write_page(&report, view->options.provenance);
+    report_owners_free(&owners);
     free(report.stations);
-    return 0;
+    return result;
 }
 
 static int show(struct view *base, const struct analysis *interval)

@@ -11,6 +11,8 @@ struct ranked_station {
     const struct track *track; /* Its figures over time. NULL if it was idle throughout. */
 };
 
+struct report_owners;
+
 struct report {
     FILE *out;
     const struct analysis *run;
@@ -18,6 +20,7 @@ struct report {
     struct ranked_station *stations; /* Those worth showing, the most loaded first. */
     size_t station_count;
     enum time_source time_source;
+    const struct report_owners *owners;
 };
 
 void write_findings(const struct report *report);
@@ -27,6 +30,11 @@ void write_system_section(FILE *out, const struct system_figures *system);
 void write_time_charts(const struct report *report, const struct ranked_station *station);
 void write_level_charts(FILE *out, const struct figures *figures);
 void write_response_charts(FILE *out, const struct figures *figures);
+
+/* For a timeline that has columns. */
+struct axis report_time_axis(const struct report *report);
+/* Whether enough time went unobserved before the column for a chart to show it. */
+bool follows_gap(const struct timeline *timeline, size_t column);
 
 /* A moment given in seconds since the run's start, in a form that --from accepts. */
 struct human report_moment(const struct report *report, double seconds);

@@ -2,6 +2,7 @@
 #include "view/html/report.h"
 
 #include "analysis/findings.h"
+#include "view/html/owners.h"
 
 /* More stations or cautions than these would bury the first. The rest stand with their stations. */
 #define DESCRIBED_MAX 3
@@ -121,6 +122,7 @@ void write_findings(const struct report *report)
         describe_station(report, &report->stations[rank], rank == 0);
     if (!report->timeline->track_count)
         html_element(out, "li", "No job was seen at any station.");
+    write_owner_findings(report);
     write_cautions(report);
     fputs("</ul>\n", out);
 }

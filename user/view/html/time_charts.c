@@ -26,7 +26,7 @@ static double span_of(const struct timeline *timeline)
     return timeline->columns[timeline->column_count - 1].end;
 }
 
-static bool follows_gap(const struct timeline *timeline, size_t column)
+bool follows_gap(const struct timeline *timeline, size_t column)
 {
     return column && timeline->columns[column].start - timeline->columns[column - 1].end >
                          VISIBLE_GAP * span_of(timeline);
@@ -160,8 +160,9 @@ static void draw_heat(const struct plot *plot, const void *context)
     }
 }
 
-static void write_heat_key(FILE *out)
+static void write_heat_key(FILE *out, const void *context)
 {
+    (void)context;
     fputs("<span>share of the time from</span>", out);
     for (size_t i = 1; i < ARRAY_LENGTH(shade_floors); i++)
         fprintf(out,
@@ -184,19 +185,26 @@ static void write_heat_map(FILE *out, const struct over_time *over)
                      });
 }
 
+struct axis report_time_axis(const struct report *report)
+{
+    struct axis axis = {"time since the start", .unit = UNIT_SECONDS};
+
+    if (report->run->observation->has_wall_clock)
+        axis = (struct axis){"time", .spacing = SPACING_CLOCK,
+                             .low = (double)report->timeline->start_ns / NS_PER_SECOND};
+    axis.high = axis.low + span_of(report->timeline);
+    return axis;
+}
+
 void write_time_charts(const struct report *report, const struct ranked_station *station)
 {
     const struct timeline *timeline = report->timeline;
     const struct figures *figures = station->figures;
-    struct over_time over = {
-        timeline, station->track, {"time since the start", .unit = UNIT_SECONDS}};
+    struct over_time over = {.timeline = timeline, .track = station->track};
 
     if (timeline->column_count < 2)
         return;
-    if (report->run->observation->has_wall_clock)
-        over.axis = (struct axis){"time", .spacing = SPACING_CLOCK,
-                                  .low = (double)timeline->start_ns / NS_PER_SECOND};
-    over.axis.high = over.axis.low + span_of(timeline);
+    over.axis = report_time_axis(report);
     write_throughput(report->out, &over, figures->capacity.capacity);
     if (isnan(figures->mean_queue))
         return;
