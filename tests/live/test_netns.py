@@ -173,6 +173,25 @@ def test_the_end_of_the_process_is_remarked_on():
     assert "gone" not in remarks[0] and f"pid {pid}, which is gone" in remarks[-1]
 
 
+@pytest.mark.parametrize("form", ["{}", "/proc/{}/ns/net"], ids=["pid", "path"])
+def test_serve_logs_the_end_of_a_process_that_proc_hides_from_it_once_and_no_sooner(form):
+    hiding = ["unshare", "--mount", "sh", "-c",
+              'mount -t proc -o hidepid=invisible proc /proc && exec "$@"', "sh", OPSTAT]
+
+    def log_after_three_intervals(served):
+        for _ in range(3):
+            wait_until(lambda before=served.page(): served.page() != before, "an interval")
+        os.set_blocking(served.process.stderr.fileno(), False)
+        return (served.process.stderr.buffer.read() or b"").decode()
+
+    with host() as space, contextlib.ExitStack() as stack:
+        with listening(space, 0, "sleep", "infinity") as pid:
+            served = stack.enter_context(exporter("--netns", form.format(pid), "net:lo",
+                                                  program=hiding))
+            assert log_after_three_intervals(served) == ""
+        assert log_after_three_intervals(served).count(f"{form.format(pid)} is gone") == 1
+
+
 @pytest.mark.parametrize("value, cause", [
     ("4194305", "no running process has pid 4194305"), ("0", "no running process"),
     ("opstat-absent", "no network namespace is named 'opstat-absent'"),
@@ -183,6 +202,13 @@ def test_bad_values_are_refused(site, tmp_path, value, cause):
     os.mkfifo(tmp_path / "fifo")
     done = run("--netns", value, "net", cwd=tmp_path)
     assert (done.returncode, done.stdout) == (2, "") and cause in done.stderr
+
+
+def test_a_name_with_nothing_mounted_on_it_is_refused():
+    with host() as space, named(space) as name:
+        sh("umount", f"/run/netns/{name}")
+        done = run("--netns", name, "net")
+    assert done.returncode == 2 and "none is mounted on that name" in done.stderr
 
 
 def test_missing_privileges_are_named(site):

@@ -17,10 +17,19 @@ struct serve_settings {
     struct attach_settings attach;
 };
 
-static int wait_until(void *signals, int64_t deadline_ns, struct error *error)
+struct pause {
+    const sigset_t *signals;
+    struct session *session;
+};
+
+/* Metrics cannot carry the session's remarks, so they go to the log. */
+static int wait_until(void *context, int64_t deadline_ns, struct error *error)
 {
+    const struct pause *pause = context;
+
     (void)error;
-    return !signals_wait(signals, deadline_ns, NULL);
+    tell_session_notes(pause->session);
+    return !signals_wait(pause->signals, deadline_ns, NULL);
 }
 
 /* A scraper that hangs up must not end the process. */
@@ -39,7 +48,7 @@ static int serve(const struct serve_settings *settings, const struct selection *
     struct session session = {
         .by = settings->by,
         .interval_ns = settings->interval_ns ? settings->interval_ns : NS_PER_SECOND,
-        .waiter = {wait_until, &signals},
+        .waiter = {wait_until, &(struct pause){&signals, &session}},
     };
     struct exporter exporter = {
         .session = &session,

@@ -7,6 +7,7 @@
 #include <fcntl.h>
 #include <linux/magic.h>
 #include <linux/nsfs.h>
+#include <poll.h>
 #include <pthread.h>
 #include <sched.h>
 #include <signal.h>
@@ -15,6 +16,7 @@
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <sys/vfs.h>
 #include <unistd.h>
 
@@ -142,6 +144,11 @@ static int explain_failure(const struct netns *netns, const char *text, int code
                     "--netns: no network namespace is named '%s': 'ip netns' lists the names, "
                     "and for a container give the pid of one of its processes",
                     netns->label);
+    if (code == -EINVAL && !strchr(text, '/'))
+        return fail(error, -EINVAL,
+                    "--netns: '%s' is no network namespace: none is mounted on that name "
+                    "in " NETNS_NAMES_FOLDER,
+                    netns->label);
     if (code == -EINVAL)
         return fail(error, -EINVAL,
                     "--netns: '%s' is no network namespace, as /proc/PID/ns/net and the files "
@@ -164,6 +171,19 @@ static int reopen_from_inside(void *context, struct error *error)
     return 0;
 }
 
+/* -1 unless the path is /proc/PID/ns/net, and PID a process rather than one of its threads. */
+static int open_process_of(const char *path)
+{
+    const size_t prefix = strlen("/proc/");
+    char *rest;
+    long pid;
+
+    if (strncmp(path, "/proc/", prefix) != 0)
+        return -1;
+    pid = strtol(path + prefix, &rest, 10);
+    return strcmp(rest, "/ns/net") == 0 ? (int)syscall(SYS_pidfd_open, (pid_t)pid, 0) : -1;
+}
+
 static int hold(struct netns *netns, const char *text, struct error *error)
 {
     struct stat theirs, ours;
@@ -175,6 +195,7 @@ static int hold(struct netns *netns, const char *text, struct error *error)
         return explain_failure(netns, text, netns->descriptor, error);
     if (fstat(netns->descriptor, &theirs))
         return fail_errno(error, "cannot examine the network namespace of %s", netns->label);
+    netns->process = open_process_of(netns->path);
     netns->inode = theirs.st_ino;
     netns->is_own = theirs.st_ino == ours.st_ino;
     return netns_run(netns, reopen_from_inside, netns, error);
@@ -187,7 +208,7 @@ int netns_open(struct netns **opened, const char *text, struct error *error)
 
     if (!netns)
         return fail_no_memory(error);
-    netns->descriptor = -1;
+    netns->descriptor = netns->process = -1;
     result = locate(netns, text, error);
     if (!result)
         result = hold(netns, text, error);
@@ -202,13 +223,22 @@ void netns_close(struct netns *netns)
 {
     if (netns && netns->descriptor >= 0)
         close(netns->descriptor);
+    if (netns && netns->process >= 0)
+        close(netns->process);
     free(netns);
 }
 
-/* Without privileges, another user's living process gives EACCES, which tells nothing. */
+/*
+ * Without privileges, the path of another user's living process gives EACCES, or even ENOENT if
+ * /proc is mounted with hidepid. Its pidfd needs none, and is readable once it has ended.
+ */
 bool netns_is_abandoned(const struct netns *netns)
 {
     struct stat now;
 
-    return stat(netns->path, &now) ? errno == ENOENT : now.st_ino != netns->inode;
+    if (stat(netns->path, &now) == 0)
+        return now.st_ino != netns->inode;
+    if (netns->process < 0)
+        return errno == ENOENT;
+    return poll(&(struct pollfd){.fd = netns->process, .events = POLLIN}, 1, 0) > 0;
 }

@@ -17,6 +17,7 @@ struct netns {
      * otherwise give to the next one that is made.
      */
     int descriptor;
+    int process; /* A pidfd if `path` is a process's, or else -1. */
     ino_t inode;
     bool is_own; /* The caller is in it already, and so needs no privilege for it. */
     char path[PATH_MAX];

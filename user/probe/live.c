@@ -36,6 +36,7 @@ struct live {
     struct selection selection;
     struct provenance provenance;
     struct netns *netns; /* NULL without --netns. */
+    bool has_told_of_abandonment;
     struct station scratch;
     int64_t start_ns;                   /* By monotonic_ns(). */
     int64_t kernel_offset, wall_offset; /* From that clock to the probes' and to the date. */
@@ -365,6 +366,19 @@ int live_drain(struct live *live, struct observation *observation, bool is_last,
         if (live->probes[i].probe)
             result = collect_probe(live, &live->probes[i], window, observation, error);
     return result;
+}
+
+void live_take_news(struct live *live, struct notes *notes)
+{
+    for (size_t i = 0; i < KINDS_MAX && !live->has_told_of_abandonment; i++) {
+        if (!live->probes[i].netns_is_abandoned)
+            continue;
+        notes_add(notes,
+                  "%s is gone: opstat keeps its network namespace, and the interfaces in "
+                  "it, until it exits",
+                  live->netns->label);
+        live->has_told_of_abandonment = true;
+    }
 }
 
 int64_t live_interval_start(const struct live *live)

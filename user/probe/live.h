@@ -35,6 +35,8 @@ int live_open(struct live **opened, const struct live_options *options, struct n
  */
 int live_drain(struct live *live, struct observation *observation, bool is_last,
                struct error *error);
+/* Adds what the drains have found that the user should hear of, each thing once. */
+void live_take_news(struct live *live, struct notes *notes);
 /* When the current interval started, by monotonic_ns(). */
 int64_t live_interval_start(const struct live *live);
 /* The selection with every path and bare name resolved. */

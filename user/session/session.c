@@ -53,6 +53,7 @@ static int drain(struct session *session, bool is_first, bool is_last_of_run, st
     int result = live_drain(session->live, is_first ? &session->observation : &session->piece,
                             is_last_of_run, error);
 
+    live_take_news(session->live, &session->notes);
     if (!result && !is_first && observation_merge(&session->observation, &session->piece))
         return fail_no_memory(error);
     return result;
