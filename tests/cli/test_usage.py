@@ -79,7 +79,7 @@ def test_the_manual_has_every_field():
 
 @pytest.mark.parametrize("line, offered", [
     ("re", {"record", "report"}), ("predict --me", {"--method"}), ("--format c", {"csv"}),
-    ("record file cp", {"cpu"})])
+    ("record file cp", {"cpu"}), ("top --by p", {"program"})])
 def test_bash_completion(line, offered):
     script = """. /usr/share/bash-completion/bash_completion; . "$0"
         COMP_LINE="$1 $2" COMP_POINT=$((${#1} + ${#2} + 1)) COMP_WORDS=($1 $2)

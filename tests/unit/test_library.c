@@ -2,6 +2,7 @@
 #include "jobs.h"
 
 #include <errno.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "opstat.h"
@@ -115,6 +116,67 @@ static void a_model_is_solved(void **state)
     assert_figure(number_at(opstat, "results.0.response_time"), 0.25 / (1 - 0.75));
 }
 
+/* One server. "0" holds it for 3 s, while "a.b" waits 2.5 s, and a third then waits for both. */
+static void read_three_owners(struct opstat *opstat)
+{
+    FILE *log = tmpfile();
+    char path[64];
+
+    assert_non_null(log);
+    assert_true(fputs("arrival,start,completion,station,owner\n0,0,3,q,0\n0.5,3,4,q,a.b\n"
+                      "2.5,4,6,q,\x1b[2J\a\n",
+                      log) >= 0);
+    assert_int_equal(fflush(log), 0);
+    snprintf(path, sizeof(path), "/proc/self/fd/%d", fileno(log));
+    assert_int_equal(opstat_open_file(opstat, path), 0);
+    assert_int_equal(opstat_next(opstat), 1);
+    assert_int_equal(fclose(log), 0);
+}
+
+static void owners_and_delays_are_read_whatever_their_names(void **state)
+{
+    struct opstat *opstat = *state;
+    struct opstat_part part;
+    double number;
+
+    assert_int_equal(opstat_set(opstat, "by", "program"), 0);
+    read_three_owners(opstat);
+    assert_int_equal(opstat_owner(opstat, "queue:q", 2, &part), 1);
+    assert_string_equal(part.name, "0");
+    assert_figure(part.seconds, 3);
+    assert_figure(part.share, 0.3);
+    assert_int_equal(opstat_owner(opstat, "queue:q", 3, &part), 0);
+    assert_int_equal(opstat_owner_number(opstat, "queue:q", "a.b", "waiting_seconds", &number), 0);
+    assert_figure(number, 2.5);
+    assert_int_equal(opstat_delay(opstat, "queue:q", "0", 0, &part), 0);
+    assert_int_equal(opstat_delay(opstat, "queue:q", "?[2J?", 1, &part), 1);
+    assert_string_equal(part.label, "0");
+    assert_figure(part.seconds, 0.5);
+    assert_figure(part.share, 1.0 / 3);
+    assert_false(part.is_at_most);
+    assert_int_equal(opstat_delay(opstat, "queue:q", "?[2J?", 2, &part), 0);
+
+    assert_int_equal(opstat_owner(opstat, "queue:", 0, &part), -ENOENT);
+    assert_int_equal(opstat_owner(opstat, "cpu", 0, &part), -ENOENT);
+    assert_int_equal(opstat_delay(opstat, "queue:q", "a", 0, &part), -ENOENT);
+    assert_int_equal(opstat_owner_number(opstat, "queue:q", "0", "colour", &number), -ENOENT);
+    assert_int_equal(opstat_owner_number(opstat, "queue:q", "0", "label", &number), -EINVAL);
+}
+
+static void owners_that_were_not_counted_are_undefined(void **state)
+{
+    struct opstat *opstat = *state;
+    struct opstat_part part;
+
+    assert_int_equal(opstat_owner(opstat, "queue:q", 0, &part), -ENOENT);
+    assert_int_equal(opstat_set(opstat, "by", "user"), -EINVAL);
+    assert_int_equal(opstat_set(opstat, "max-owners", "many"), -EINVAL);
+    assert_int_equal(opstat_set(opstat, "by", "none"), 0);
+    read_three_owners(opstat);
+    assert_int_equal(opstat_owner(opstat, "queue:q", 0, &part), -ENODATA);
+    assert_non_null(strstr(opstat_error(opstat), "\"by\""));
+}
+
 #define WITH_HANDLE(test) cmocka_unit_test_setup_teardown(test, make_handle, free_handle)
 
 int main(void)
@@ -124,6 +186,8 @@ int main(void)
         WITH_HANDLE(misuse_is_refused_and_changes_nothing),
         WITH_HANDLE(a_recording_is_read_step_by_step),
         WITH_HANDLE(a_model_is_solved),
+        WITH_HANDLE(owners_and_delays_are_read_whatever_their_names),
+        WITH_HANDLE(owners_that_were_not_counted_are_undefined),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

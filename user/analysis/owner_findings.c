@@ -73,6 +73,11 @@ void place_free(struct place *place)
     *place = (struct place){0};
 }
 
+static const char *word_for_jobs(const struct kind *kind)
+{
+    return kind->wording.jobs ? kind->wording.jobs : "jobs";
+}
+
 struct phrase delay_words(const struct kind *kind, const char *victim, const char *cause)
 {
     const struct kind_wording *wording = &kind->wording;
@@ -86,8 +91,7 @@ struct phrase delay_words(const struct kind *kind, const char *victim, const cha
         snprintf(words.text, sizeof(words.text), "%s",
                  wording->idle ? wording->idle : "a free server starting late");
     else if (strcmp(cause, victim) == 0)
-        snprintf(words.text, sizeof(words.text), "its own %s",
-                 wording->jobs ? wording->jobs : "jobs");
+        snprintf(words.text, sizeof(words.text), "its own %s", word_for_jobs(kind));
     return words;
 }
 
@@ -222,6 +226,9 @@ static void say_waiting(struct draft *draft)
     say(draft, " waited ");
     say_seconds(draft, victim->waiting_seconds);
     say(draft, " for %s", draft->place->name.text);
+    /* More seconds than passed would look like a mistake. */
+    if (victim->waiting_seconds > draft->place->first->seconds)
+        say(draft, ", summed over its %s", word_for_jobs(draft->place->ownership->kind));
     if (victim->delay_count)
         say_causes(draft);
     else

@@ -33,9 +33,10 @@ static bool is_printable(uint32_t code)
 {
     bool is_control = code < 0x20 || (code >= 0x7f && code < 0xa0);
     bool is_surrogate = code >= 0xd800 && code < 0xe000;
+    bool marks_direction = code == 0x061c || code == 0x200e || code == 0x200f;
     bool reorders_text = (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
 
-    return !is_control && !is_surrogate && !reorders_text && code <= 0x10ffff;
+    return !is_control && !is_surrogate && !marks_direction && !reorders_text && code <= 0x10ffff;
 }
 
 /* The length of the printable character that `text` starts with, or 0. */

@@ -116,12 +116,10 @@ void write_row_name(FILE *out, const char *name, int width)
             columns > width ? width : width - columns, "");
 }
 
-void write_wrapped(FILE *out, int indent, const char *text)
+static void wrap(FILE *out, int indent, int later_indent, const char *text)
 {
-    size_t room = TABLE_WIDTH - indent;
-
-    while (*text) {
-        size_t length = strlen(text);
+    for (; *text; indent = later_indent) {
+        size_t room = TABLE_WIDTH - indent, length = strlen(text);
 
         if (length > room) {
             const char *space = memrchr(text, ' ', room + 1);
@@ -132,4 +130,14 @@ void write_wrapped(FILE *out, int indent, const char *text)
         text += length;
         text += strspn(text, " ");
     }
+}
+
+void write_wrapped(FILE *out, int indent, const char *text)
+{
+    wrap(out, indent, indent, text);
+}
+
+void write_hanging(FILE *out, int indent, const char *text)
+{
+    wrap(out, 0, indent, text);
 }

@@ -45,3 +45,5 @@ void write_csv_text(FILE *out, const char *text);
 void write_row_name(FILE *out, const char *name, int width);
 /* A paragraph, wrapped at TABLE_WIDTH, each line indented. */
 void write_wrapped(FILE *out, int indent, const char *text);
+/* The same with the first line not indented, so that paragraphs in a row stay apart. */
+void write_hanging(FILE *out, int indent, const char *text);

@@ -146,7 +146,7 @@ static void write_notes(const struct view_options *options, enum style style, st
 {
     for (size_t i = 0; i < notes->count; i++) {
         set_style(options, style);
-        write_wrapped(options->out, 0, notes->text[i]);
+        write_hanging(options->out, 2 * INDENT, notes->text[i]);
         set_style(options, STYLE_PLAIN);
     }
     notes_clear(notes);

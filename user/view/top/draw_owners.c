@@ -32,16 +32,31 @@ static void draw_cells(int y, attr_t style, const char *const cells[CELLS])
         put_text(y, name_width() + i * CELL_WIDTH, CELL_WIDTH, style, "%*s", CELL_WIDTH, cells[i]);
 }
 
-static void draw_headings(const struct owner_page *page)
+/* It may run up to the first heading. The position shows only whole, and if the list scrolls. */
+static void draw_title(const struct owner_page *page, size_t rows)
+{
+    size_t count = owner_page_count(page);
+    int width = name_width() + CELL_WIDTH - (int)sizeof("queue");
+    char title[sizeof(page->place.name.text) + 16], position[48];
+    int length =
+        snprintf(title, sizeof(title), "%s by %s", page->place.name.text, grouping_name(page->by));
+
+    length += snprintf(position, sizeof(position), ", %zu/%zu", page->cursor + 1, count);
+    put_text(1, 0, width, A_REVERSE, "%s%s", title,
+             count > rows && length <= width && length <= COLS ? position : "");
+}
+
+static void draw_headings(const struct owner_page *page, size_t rows)
 {
     const struct ownership *ownership = page->place.ownership;
     const struct kind_figures *kind = kind_figures(ownership->kind);
     const char *use = kind->serving_seconds ? "ran" : kind->bytes ? "bytes" : "";
 
-    put_text(1, 0, COLS, A_REVERSE, "%s by %s", page->place.name.text, grouping_name(page->by));
+    put_text(1, 0, COLS, A_REVERSE, "%s", "");
     draw_cells(1, A_REVERSE,
                (const char *[]){"queue", ownership->is_waiting_at_most ? "waited<=" : "waited",
                                 "done/s", "resp", use});
+    draw_title(page, rows);
 }
 
 static void draw_owner(const struct owner_page *page, size_t index, int y)
@@ -160,7 +175,7 @@ void browser_draw_owners(struct browser *browser)
         return;
     }
     page->scroll = scroll_to_show(page->scroll, page->cursor, count, (size_t)height);
-    draw_headings(page);
+    draw_headings(page, (size_t)height);
     for (int i = 0; i < height && page->scroll + i < count; i++)
         draw_owner(page, page->scroll + i, LIST_TOP + i);
     if (below >= 2)
