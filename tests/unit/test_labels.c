@@ -120,7 +120,7 @@ static void paths_alone_name_units_and_machines(void **state)
         {"/lxc.payload.web/system.slice/nginx.service", "web/nginx.service"},
         {"/lxc.monitor.web", "web (monitor)"},
         {"/lxc/101/ns", "101"},
-        {"/", ""},
+        {"/", "root cgroup"},
         {"", ""},
         {"/batch/job7", ""},
         {"/system.slice/handmade", ""},

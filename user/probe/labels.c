@@ -284,7 +284,8 @@ bool labeller_label(struct labeller *labeller, const char *cgroup, char *label, 
         walk.parent = step;
     }
     finish(&walk);
-    copy_printable(label, size, walk.containers);
+    /* A bare slash reads badly in a sentence. */
+    copy_printable(label, size, strcmp(cgroup, "/") == 0 ? "root cgroup" : walk.containers);
     return walk.is_final;
 }
 
