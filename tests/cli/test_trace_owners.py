@@ -115,10 +115,28 @@ def test_remaps_carry_the_owner_down_to_a_partition(owners):
         ("A", "W", 900, 8, worker, {"source": (*MAPPED, 18)}), ("QGDC", "W", 900, 8, worker),
         ("B", "W", 10, 16, "", above), ("B", "W", 500, 8, "", above),
         ("QGDC", "W", 110, 32, "direct"),
-        ("Q", "FWS", 0, 0, "syncer", above), ("A", "FWS", 100, 0, worker, {"source": (*MAPPED, 0)}),
-        ("QG", "FWS", 100, 0, worker), *FLUSH, ("B", "FWS", 0, 0, "", above),
-    ) == {"253:0": {"database": (1, 16), "backup": (1, 8), "syncer": (1, 0)},
+        ("Q", "FWS", 4, 2, "syncer", above), ("A", "FWS", 104, 0, worker, {"source": (*MAPPED, 4)}),
+        ("QG", "FWS", 104, 0, worker), *FLUSH, ("B", "WS", 4, 2, "", above),
+    ) == {"253:0": {"database": (1, 16), "backup": (1, 8), "syncer": (1, 2)},
           "8:0": {"database": (2, 16), "backup": (1, 8), "direct": (1, 32), "syncer": (1, 0)}}
+
+
+def test_overlapping_reads_are_told_apart_by_their_lengths(owners):
+    above, worker = {"device": MAPPED}, "kworker/u8:1"
+    assert owners(
+        ("Q", "R", 18, 8, "small", above), ("Q", "R", 10, 256, "big", above),
+        ("A", "R", 118, 8, worker, {"source": (*MAPPED, 18)}), ("QG", "R", 118, 8, worker),
+        ("A", "R", 110, 256, worker, {"source": (*MAPPED, 10)}), ("Q", "R", 110, 256, worker),
+        ("DC", "R", 118, 8, ""), ("GDC", "R", 110, 128, worker), ("GDC", "R", 238, 128, worker),
+        ("B", "R", 18, 8, "", above), ("B", "R", 10, 256, "", above),
+    )["8:0"] == {"small": (1, 8), "big": (2, 256)}
+
+
+def test_a_bio_that_merged_leaves_no_claim_on_later_requests(owners):
+    assert owners(
+        ("QG", "W", 0, 8, "old"), ("QM", "W", 8, 16, "old"), ("DC", "W", 0, 24, ""),
+        ("QG", "W", 8, 8, "new"), ("QM", "W", 16, 8, "new"), ("DC", "W", 8, 16, ""),
+    ) == {"8:0": {"old": (1, 24), "new": (1, 16)}}
 
 
 def test_names_stay_text_and_never_pass_for_a_stand_in(owners):

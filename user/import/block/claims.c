@@ -36,43 +36,62 @@ void claims_add(struct claims *claims, struct claim claim)
     claims->scales |= 1U << scale;
 }
 
-/* Serial numbers of the latest that fit, or 0. */
+/* The latest of those that cover a place's first sector, as serial numbers or 0. */
 struct found {
-    uint64_t covering, untaken;
+    uint64_t covering;
+    uint64_t starting; /* It starts there, and is not taken. */
+    uint64_t exact;    /* It has the place's length, too. */
 };
+
+static void note_candidate(struct found *found, uint64_t serial, const struct claim *claim,
+                           const struct claim *place)
+{
+    if (serial > found->covering)
+        found->covering = serial;
+    if (claim->sector != place->sector || claim->is_taken)
+        return;
+    if (serial > found->starting)
+        found->starting = serial;
+    if (serial > found->exact && claim->sectors == place->sectors)
+        found->exact = serial;
+}
 
 static void search(struct claims *claims, uint64_t serial, const struct claim *place,
                    struct found *found)
 {
     for (int seen = 0;
-         seen < SEARCH_MAX && serial > found->untaken && claims->count - serial < CLAIMS_KEPT;
+         seen < SEARCH_MAX && serial > found->exact && claims->count - serial < CLAIMS_KEPT;
          seen++) {
         const struct claim *claim = &claims->ring[serial % CLAIMS_KEPT];
 
         if (claim->device == place->device && claim->operation == place->operation &&
-            place->sector - claim->sector < claim->sectors) {
-            if (serial > found->covering)
-                found->covering = serial;
-            if (claim->sector == place->sector && !claim->is_taken)
-                found->untaken = serial;
-        }
+            place->sector - claim->sector < claim->sectors)
+            note_candidate(found, serial, claim, place);
         serial = claim->previous;
     }
+}
+
+/*
+ * A bio that merged into another's request is never taken, so an older claim can be a leftover. It
+ * goes before the latest only if that is taken, or would have had to be split to give this place.
+ */
+static uint64_t choose(const struct claims *claims, struct found found, const struct claim *place)
+{
+    const struct claim *latest = &claims->ring[found.covering % CLAIMS_KEPT];
+    bool starts_there = latest->sector == place->sector;
+
+    if (found.exact && (!starts_there || latest->sectors > place->sectors || latest->is_taken))
+        return found.exact;
+    return starts_there && found.starting ? found.starting : found.covering;
 }
 
 struct claim *claims_find(struct claims *claims, struct claim place)
 {
     struct found found = {0};
-    struct claim *latest;
 
     for (int scale = SCALE_FIRST; scale <= SCALE_LAST; scale += SCALE_STEP)
         for (uint64_t back = 0; back < 2 && claims->scales & 1U << scale; back++)
             search(claims, *bucket_of(claims, &place, scale, (place.sector >> scale) - back),
                    &place, &found);
-    if (!found.covering)
-        return NULL;
-    latest = &claims->ring[found.covering % CLAIMS_KEPT];
-    return found.untaken && latest->sector == place.sector
-               ? &claims->ring[found.untaken % CLAIMS_KEPT]
-               : latest;
+    return found.covering ? &claims->ring[choose(claims, found, &place) % CLAIMS_KEPT] : NULL;
 }

@@ -26,8 +26,5 @@ struct claims {
 };
 
 void claims_add(struct claims *claims, struct claim claim);
-/*
- * The latest claim that covers the sector of `place`, on its device and for its operation. One that
- * starts there and is not taken goes before any that starts there and is. NULL if there is none.
- */
+/* The likeliest claim on the first sector of `place`, for its device and operation. Or NULL. */
 struct claim *claims_find(struct claims *claims, struct claim place);

@@ -144,6 +144,7 @@ int block_events_add_remap(struct block_events *events, struct block_remap remap
                            struct block_event event, struct error *error)
 {
     struct block_event source = event;
+    uint32_t sectors = event.bytes / SECTOR_SIZE % BLOCK_TASKS;
     int result;
 
     if (event.operation == DISK_FLUSH)
@@ -153,7 +154,7 @@ int block_events_add_remap(struct block_events *events, struct block_remap remap
     source.bytes = remap.source_device;
     event.action = BLOCK_HINT_TARGET;
     event.bytes = remap.device;
-    result = keep(events, source, 0, error);
+    result = keep(events, source, sectors, error);
     return result ? result : keep(events, event, 0, error);
 }
 

@@ -21,8 +21,9 @@ enum block_action {
     BLOCK_COMPLETE_REQUEST, /* The other tools tell them apart. */
     BLOCK_COMPLETE_BIO,
     /* Hints only tell whose I/O it is, and belong to no station. */
-    BLOCK_HINT_NAME,   /* From now on, the pid in `sector` is this task. */
-    BLOCK_HINT_SOURCE, /* A remap, as two events in a row. Each has its device in `bytes`. */
+    BLOCK_HINT_NAME, /* From now on, the pid in `sector` is this task. */
+    /* A remap, as two events in a row. Each has its device in `bytes`. */
+    BLOCK_HINT_SOURCE, /* It has its number of sectors in place of a task. */
     BLOCK_HINT_TARGET,
 };
 
@@ -46,6 +47,7 @@ static inline uint32_t block_event_task(const struct block_event *event)
     return event->order % BLOCK_TASKS;
 }
 
+#define SECTOR_SIZE 512
 #define MINOR_BITS 20
 
 /* As the kernel packs them. */

@@ -9,7 +9,6 @@
 #include "import/block/programs.h"
 #include "import/block/requests.h"
 
-#define SECTOR_SIZE 512
 /*
  * A write that needs a flush completes twice: when its data is written, and again, with no bytes,
  * after the flush. The first looks like any write's, so each write is held until this many later

@@ -10,8 +10,6 @@
 
 #include "import/block/claims.h"
 
-#define SECTOR_SIZE 512
-
 /* A task is a number in the roster, or one of the kernel's workers, which its work names. */
 enum {
     BOUND_WORKER = ROSTER_MAX + 1, /* It stays on one CPU. */
@@ -102,9 +100,16 @@ static int owner_of_task(struct programs *programs, const struct block_event *ev
                          is_write && task == UNBOUND_WORKER ? "writeback" : "kernel");
 }
 
-static struct claim place_of(uint32_t device, const struct block_event *event)
+/* What has no data counts as one sector, so that it can be claimed. */
+static struct claim place_of(uint32_t device, uint32_t bytes, const struct block_event *event)
 {
-    return (struct claim){event->sector, 1, device, .operation = event->operation};
+    return (struct claim){event->sector, bytes > SECTOR_SIZE ? bytes / SECTOR_SIZE : 1, device,
+                          .operation = event->operation};
+}
+
+static struct claim place_on(const struct traced_device *device, const struct block_event *event)
+{
+    return place_of(device_number(device->major, device->minor), event->bytes, event);
 }
 
 /* Each remap is good for one bio or request. */
@@ -118,19 +123,39 @@ static int take_remapped(struct programs *programs, struct claim place)
     return claim->owner;
 }
 
-static int queue(struct programs *programs, uint32_t device, const struct block_event *event)
+/* A bio is good for any number, since it may be split or mirrored. */
+static int take_queued(struct programs *programs, struct claim place)
 {
-    struct claim claim = place_of(device, event);
-    int owner = take_remapped(programs, claim);
+    struct claim *claim = claims_find(&programs->queued, place);
+
+    if (!claim)
+        return ROSTER_OTHER;
+    claim->is_taken |= claim->sector == place.sector;
+    return claim->owner;
+}
+
+static void ask_for_flush(struct programs *programs, uint16_t station, struct claim bio)
+{
+    if (programs->flush_askers[station] == ROSTER_OTHER)
+        programs->flush_askers[station] = bio.owner;
+    /* A stacked device sends the flush down on its own, ahead of the data. */
+    if (bio.operation != DISK_FLUSH)
+        claims_add(&programs->queued,
+                   (struct claim){0, 1, bio.device, bio.owner, .operation = DISK_FLUSH});
+}
+
+static int queue(struct programs *programs, const struct traced_device *device,
+                 const struct block_event *event)
+{
+    struct claim bio = place_on(device, event);
+    int owner = take_remapped(programs, bio);
 
     if (owner == ROSTER_OTHER && (owner = owner_of_task(programs, event)) < 0)
         return owner;
-    programs->queuing = claim.owner = owner;
-    if (event->needs_flush && programs->flush_askers[event->station] == ROSTER_OTHER)
-        programs->flush_askers[event->station] = owner;
-    if (event->bytes > SECTOR_SIZE)
-        claim.sectors = event->bytes / SECTOR_SIZE;
-    claims_add(&programs->queued, claim);
+    programs->queuing = bio.owner = owner;
+    claims_add(&programs->queued, bio);
+    if (event->needs_flush)
+        ask_for_flush(programs, event->station, bio);
     return 0;
 }
 
@@ -138,14 +163,14 @@ static int queue(struct programs *programs, uint32_t device, const struct block_
  * On the way to a partition there are two remaps. Both name the whole disk as their target, so the
  * second comes from a device that was never seen, at the sector where the first led.
  */
-static void remap_to(struct programs *programs, const struct block_event *event,
-                     struct claim source)
+static void remap_to(struct programs *programs, struct claim target)
 {
-    const struct claim *above = claims_find(&programs->queued, source);
-    struct claim target = place_of(event->bytes, event);
+    struct claim source = programs->source;
 
+    target.owner = take_queued(programs, source);
     source.device = target.device;
-    target.owner = above ? above->owner : take_remapped(programs, source);
+    if (target.owner == ROSTER_OTHER)
+        target.owner = take_remapped(programs, source);
     if (target.owner != ROSTER_OTHER)
         claims_add(&programs->remapped, target);
 }
@@ -158,19 +183,17 @@ int programs_follow(struct programs *programs, const struct traced_device *devic
         programs->tasks_by_pid[event->sector] = block_event_task(event);
         return 0;
     case BLOCK_HINT_SOURCE:
-        programs->source = place_of(event->bytes, event);
+        programs->source = place_of(event->bytes, block_event_task(event) * SECTOR_SIZE, event);
         return 0;
     case BLOCK_HINT_TARGET:
-        remap_to(programs, event, programs->source);
+        remap_to(programs, place_of(event->bytes, 0, event));
         return 0;
     case BLOCK_QUEUE:
-        return queue(programs, device_number(device->major, device->minor), event);
+        return queue(programs, device, event);
     case BLOCK_ALLOCATE:
     case BLOCK_FRONT_MERGE:
         /* These come from the task that queued the bio, and stand in where that was not traced. */
-        return device->has_bios
-                   ? 0
-                   : queue(programs, device_number(device->major, device->minor), event);
+        return device->has_bios ? 0 : queue(programs, device, event);
     default:
         return 0;
     }
@@ -188,7 +211,7 @@ static int take_flush_asker(struct programs *programs, uint16_t station)
 int programs_owner(struct programs *programs, const struct traced_device *device,
                    const struct block_event *event)
 {
-    struct claim place = place_of(device_number(device->major, device->minor), event), *claim;
+    struct claim place = place_on(device, event);
     int owner;
 
     if (event->action == BLOCK_QUEUE)
@@ -197,8 +220,5 @@ int programs_owner(struct programs *programs, const struct traced_device *device
         return take_flush_asker(programs, event->station);
     /* Multipath remaps whole requests, for which no bio is queued below. */
     owner = take_remapped(programs, place);
-    if (owner != ROSTER_OTHER || !(claim = claims_find(&programs->queued, place)))
-        return owner;
-    claim->is_taken |= claim->sector == place.sector;
-    return claim->owner;
+    return owner == ROSTER_OTHER ? take_queued(programs, place) : owner;
 }

@@ -12,8 +12,6 @@
 #include "import/block/trace.h"
 #include "base/timestamp.h"
 
-#define SECTOR_SIZE 512
-
 enum line_kind {
     LINE_OTHER,
     LINE_IGNORED_EVENT, /* Of the block layer, but it says nothing of the queue. */
