@@ -251,15 +251,6 @@ int bookkeeper_serve(struct bookkeeper *keeper, int64_t now_ns, struct owner *ow
     return change_jobs(keeper, position, 0, 1);
 }
 
-int bookkeeper_preempt(struct bookkeeper *keeper, int64_t now_ns, struct owner *owner)
-{
-    int position = find_at(keeper, now_ns, owner);
-
-    if (position < 0)
-        return position;
-    return keeper->tenants[position].served ? change_jobs(keeper, position, 0, -1) : -EINVAL;
-}
-
 static int end_turn(struct bookkeeper *keeper, uint32_t holder, int64_t arrival_ns)
 {
     struct tenant *tenant = &keeper->tenants[holder];

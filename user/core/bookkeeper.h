@@ -1,6 +1,6 @@
 /*
  * Keeps a station's ledger from its jobs' events, given in order of time, as a tracker keeps its
- * levels. A job waits from its arrival, and may go in and out of service any number of times.
+ * levels. A job waits from its arrival until its service starts.
  * Each moment of waiting is blamed in equal parts on the jobs then in service, or on OWNER_IDLE.
  *
  * With `infers_turns`, nobody says who is served. The busy time up to each departure is then that
@@ -46,9 +46,8 @@ void bookkeeper_free(struct bookkeeper *keeper);
 
 /* The caller bounds the number of owners. NULL is OWNER_OTHER. */
 int bookkeeper_arrive(struct bookkeeper *keeper, int64_t now_ns, struct owner *owner);
-/* One of the owner's waiting jobs enters service, or one in service goes back to waiting. */
+/* One of the owner's waiting jobs enters service. */
 int bookkeeper_serve(struct bookkeeper *keeper, int64_t now_ns, struct owner *owner);
-int bookkeeper_preempt(struct bookkeeper *keeper, int64_t now_ns, struct owner *owner);
 
 struct leaving_job {
     struct owner *owner;
