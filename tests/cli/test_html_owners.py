@@ -3,26 +3,8 @@ import csv
 
 import pytest
 
-from lab.browser import MISPLACED_LABELS, browser
+from lab.browser import MISPLACED_LABELS, OWNER_LAYERS, browser
 from lab.opstat import run
-
-# Each layer's thickness at a share of the time axis: what is painted there, by the legend's colours.
-LAYERS = """(share => {
-    const svg = document.querySelector('svg[aria-label="Queue by owner"]');
-    const areas = [...svg.querySelectorAll('.area')], box = areas[0].getBBox();
-    const ticks = [...svg.querySelectorAll('.y text')], [a, b] = [ticks[0], ticks.at(-1)];
-    const unit = (b.textContent - a.textContent) / (a.getAttribute('y') - b.getAttribute('y'));
-    const keys = [...svg.parentNode.querySelectorAll('.legend .swatch')];
-    const layers = {};
-    for (let y = box.y + 0.5; y < box.y + box.height; y++) {
-        const top = areas.findLast(e => e.isPointInFill(new DOMPoint(box.x + share * box.width, y)));
-        const name = top && keys.filter(key => getComputedStyle(key).backgroundColor ==
-            getComputedStyle(top).fill).map(key => key.parentNode.textContent).join(' or ');
-        if (top)
-            layers[name] = (layers[name] ?? 0) + unit;
-    }
-    return layers;
-})(%f)"""
 
 # The first matrix, by its row and column headings.
 MATRIX = """(() => {
@@ -89,9 +71,9 @@ def assert_it_fits(chromium):
 @pytest.mark.parametrize("seconds", [100, 1000], ids=["a column a second", "columns merged"])
 def test_the_layers_read_true_against_the_axis(chromium, show, seconds):
     show(night(seconds), "--by", "program", "--every", 1)
-    assert chromium.evaluate(LAYERS % 0.253) == pytest.approx(
+    assert chromium.evaluate(OWNER_LAYERS % 0.253) == pytest.approx(
         {"batch": 0.5, "backup": 0.3, "db": 0.3, "web": 0.25}, abs=0.01)
-    assert chromium.evaluate(LAYERS % 0.753) == pytest.approx({"batch": 0.5}, abs=0.01)
+    assert chromium.evaluate(OWNER_LAYERS % 0.753) == pytest.approx({"batch": 0.5}, abs=0.01)
 
 
 def test_the_matrix_and_the_sentence_blame_who_held_the_server(chromium, show):
@@ -126,7 +108,7 @@ def test_owners_past_the_eighth_are_the_rest_and_nothing_is_lost(chromium, show)
     """The nth of 50 is present for n times 10 ms a second, and waits 10 ms for each before it."""
     show(procession([f"o{n}" for n in range(1, 51)]),
          "--by", "program", "--every", 1, "--to", 3)
-    assert chromium.evaluate(LAYERS % 0.3) == pytest.approx(
+    assert chromium.evaluate(OWNER_LAYERS % 0.3) == pytest.approx(
         {**{f"o{n}": n / 100 for n in range(43, 51)}, "the rest": 42 * 43 / 200}, abs=0.05)
     matrix = chromium.evaluate(MATRIX)
     assert list(matrix) == [*(f"o{n}" for n in range(50, 42, -1)), "the rest"]
@@ -138,6 +120,12 @@ def test_owners_past_the_eighth_are_the_rest_and_nothing_is_lost(chromium, show)
     assert_it_fits(chromium)
 
 
+def test_a_slight_cause_has_no_column(chromium, show):
+    show([(0, 0, 0.995, "hog", "a"), (0, 0.995, 1, "slight", "a"), (0, 1, 2, "victim", "a")])
+    assert chromium.evaluate(MATRIX)["victim"] == {
+        "waited": "1.00s", "hog": "99.5% 995ms", "the rest": "0.50% 5.00ms"}
+
+
 def test_a_steady_owner_keeps_its_layer_among_thousands_that_pass(chromium, show):
     """In any one second it is the smallest of 16, and in any column the largest."""
     jobs = [(t, t, t + 0.1, "steady", "a") for t in range(1000)]
@@ -145,7 +133,7 @@ def test_a_steady_owner_keeps_its_layer_among_thousands_that_pass(chromium, show
              for t in range(1000) for i in range(15)]
     show(jobs, "--by", "program", "--every", 1)
     for share in (0.103, 0.903):
-        layers = chromium.evaluate(LAYERS % share)
+        layers = chromium.evaluate(OWNER_LAYERS % share)
         assert (layers["steady"], sum(layers.values())) == pytest.approx((0.1, 1.9), abs=0.02)
 
 
@@ -188,6 +176,8 @@ def test_long_names_fit_and_stay_apart(chromium, show):
     show(procession(names))
     assert len(set(chromium.texts(".legend bdi"))) == 8
     assert chromium.texts(".owners small") == names[:1:-1]
+    assert chromium.evaluate("(e => e.scrollWidth - e.clientWidth)"
+                             "(document.querySelector('.matrix').parentNode)") == 0
     assert_it_fits(chromium)
     chromium.emulate(width=690, media="print")  # A4 within its margins.
     assert chromium.evaluate("document.documentElement.scrollWidth") <= 690

@@ -27,6 +27,26 @@ MISPLACED_LABELS = """[...document.querySelectorAll('[open] figure>svg, #system 
             b.top < a.bottom - 1)).map(([text]) => text.textContent);
 })"""
 
+# In the first plot by owner, how thickly each colour of the legend is painted at a share of its
+# time axis.
+OWNER_LAYERS = """(share => {
+    const svg = document.querySelector('svg[aria-label="Queue by owner"]');
+    const areas = [...svg.querySelectorAll('.area')], box = areas[0].getBBox();
+    const ticks = [...svg.querySelectorAll('.y text')], [a, b] = [ticks[0], ticks.at(-1)];
+    const unit = (b.textContent - a.textContent) / (a.getAttribute('y') - b.getAttribute('y'));
+    const keys = [...svg.parentNode.querySelectorAll('.legend .swatch')];
+    const layers = {};
+    for (let y = box.y + 0.5; y < box.y + box.height; y++) {
+        const point = new DOMPoint(box.x + share * box.width, y);
+        const top = areas.findLast(area => area.isPointInFill(point));
+        const name = top && keys.filter(key => getComputedStyle(key).backgroundColor ==
+            getComputedStyle(top).fill).map(key => key.parentNode.textContent).join(' or ');
+        if (top)
+            layers[name] = (layers[name] ?? 0) + unit;
+    }
+    return layers;
+})(%f)"""
+
 
 class Browser:
     def __init__(self, process: "subprocess.Popen[str]") -> None:

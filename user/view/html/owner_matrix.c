@@ -3,6 +3,10 @@
 
 #include "view/html/owners.h"
 
+/* A cause below this share in every row joins the rest, or bystanders would fill the page's width.
+ */
+#define COLUMN_SHARE_MIN 0.01
+
 /* The columns after those of the culprits that are named. */
 enum cause {
     ITSELF = OWNERS_LISTED,
@@ -95,10 +99,8 @@ static void add_victim(struct matrix *matrix, const struct owner_figures *victim
     struct row *row = &matrix->rows[rank_of(&matrix->victims, victim->name)];
 
     row->waiting_seconds += victim->waiting_seconds;
-    if (victim->lacks_delays) {
+    if (victim->lacks_delays)
         row->seconds[NOT_YET_KNOWN] += victim->waiting_seconds;
-        matrix->has_column[NOT_YET_KNOWN] = true;
-    }
     for (size_t i = 0; i < victim->delay_count; i++) {
         const struct delay *delay = &victim->delayed_by[i];
         size_t column = fixed_cause(victim, delay->name);
@@ -108,8 +110,28 @@ static void add_victim(struct matrix *matrix, const struct owner_figures *victim
             column = column < matrix->culprits.count ? column : REST;
         }
         row->seconds[column] += delay->seconds;
-        matrix->has_column[column] = true;
     }
+}
+
+static double largest_share(const struct matrix *matrix, size_t column)
+{
+    double largest = 0;
+
+    for (const struct row *row = matrix->rows; row <= matrix->rows + OWNERS_LISTED; row++)
+        if (row->waiting_seconds > 0)
+            largest = fmax(largest, row->seconds[column] / row->waiting_seconds);
+    return largest;
+}
+
+static void choose_columns(struct matrix *matrix)
+{
+    for (size_t column = 0; column < CAUSE_COUNT; column++) {
+        matrix->has_column[column] =
+            column == ITSELF || column == REST || largest_share(matrix, column) >= COLUMN_SHARE_MIN;
+        for (size_t rank = 0; !matrix->has_column[column] && rank <= OWNERS_LISTED; rank++)
+            matrix->rows[rank].seconds[REST] += matrix->rows[rank].seconds[column];
+    }
+    matrix->has_column[REST] = largest_share(matrix, REST) > 0;
 }
 
 static void fill(struct matrix *matrix, const struct ownership *ownership)
@@ -126,7 +148,7 @@ static void fill(struct matrix *matrix, const struct ownership *ownership)
             choose_culprits(matrix, &owners[i]);
     for (size_t i = 0; i < ownership->count; i++)
         add_victim(matrix, &owners[i]);
-    matrix->has_column[ITSELF] = true;
+    choose_columns(matrix);
 }
 
 static void write_heading(const struct report *report, const struct owned *owned,

@@ -24,13 +24,15 @@ static const char style[] =
     ".owner{display:inline-flex;align-items:baseline;overflow-wrap:anywhere}\n"
     ".owners td.text{min-width:11em}.owners small{display:block;color:var(--quiet)}"
     ".owners th,.owners td{padding-inline:6px}\n"
-    ".matrix{width:auto}.matrix th{overflow-wrap:anywhere;min-width:8em;max-width:13em}"
-    ".matrix small{display:block}\n"
-    ".matrix th:first-child{position:sticky;left:0;background:var(--paper);text-align:left;"
-    "min-width:11em}.matrix tbody th{vertical-align:middle}.matrix th bdi{color:var(--ink)}\n"
+    ".matrix{width:auto}.matrix th,.matrix td{padding-inline:6px}.matrix small{display:block}"
+    ".matrix .owner{color:var(--ink);min-width:11em;max-width:16em}\n"
+    ".matrix thead .owner{flex-direction:column;align-items:end;min-width:6em;max-width:12em}"
+    ".matrix thead .swatch{margin:0 0 2px}\n"
+    ".matrix th:first-child{position:sticky;left:0;background:var(--paper);text-align:left}"
+    ".matrix tbody th{vertical-align:middle}\n"
     ".matrix td[style]{background:rgba(var(--shade),calc(var(--share)*.5))}\n"
     "@media (max-width:560px){.by-owner text:not(.title){font-size:26px}}\n"
-    "@media print{.matrix th,.matrix th:first-child,.owners td.text{min-width:0}"
+    "@media print{.matrix thead .owner{min-width:0}.matrix th,.matrix td{padding-inline:3px}"
     ".charts.by-owner{display:block}.by-owner svg{max-width:120mm}}\n";
 
 bool is_other(const char *name)
@@ -134,10 +136,24 @@ static struct short_name short_name(const struct owned *owned, const char *name,
     return owner_short_name(owned->ownership, name, label, NAME_COLUMNS);
 }
 
+/* Offers a line break after each dot and slash, where a browser would break inside a word. */
+static void write_breakable(FILE *out, const struct short_name *name)
+{
+    char part[sizeof(name->text)];
+
+    for (const char *rest = name->text; *rest; rest += strlen(part)) {
+        snprintf(part, sizeof(part), "%.*s", (int)strcspn(rest + 1, "./") + 2, rest);
+        if (rest != name->text)
+            fputs("<wbr>", out);
+        html_text(out, part);
+    }
+}
+
 /* <bdi> keeps a name in a right-to-left script from reordering what stands beside it. */
 void write_owner_name(const struct report *report, const struct owned *owned, const char *name,
                       const char *label)
 {
+    struct short_name shown = short_name(owned, name, label);
     enum hue hue = owner_hue(report->owners, name);
     FILE *out = report->out;
 
@@ -147,7 +163,7 @@ void write_owner_name(const struct report *report, const struct owned *owned, co
     if (hue != HUE_GREY)
         fprintf(out, "<b class=\"swatch c%d\"></b>", hue);
     fputs("<bdi>", out);
-    html_text(out, short_name(owned, name, label).text);
+    write_breakable(out, &shown);
     fputs("</bdi></span>", out);
 }
 
