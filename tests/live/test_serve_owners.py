@@ -3,6 +3,8 @@ import contextlib
 import re
 import shutil
 import subprocess
+import tempfile
+from pathlib import Path
 
 import pytest
 
@@ -111,6 +113,24 @@ def test_promtool_passes_the_series_and_the_manual_lists_them(scene):
     manual = (ROOT / "docs/prometheus.md").read_text()
     pattern = r"opstat_(?:owner|named|folded)_\w+"
     assert set(re.findall(rf"# TYPE ({pattern})", page)) == set(re.findall(pattern, manual))
+
+
+def test_a_cgroup_made_after_the_privileges_were_dropped_is_named():
+    mounts = sh("findmnt", "--noheadings", "--types", "cgroup2", "--output", "TARGET").split()
+    with scratch_loop() as disk, exporter("--by", "cgroup", disk.label) as served:
+        cgroup = Path(tempfile.mkdtemp(prefix="opstat-", suffix=".service", dir=mounts[0]))
+        try:
+            sh("sh", "-c", 'echo $$ >"$0/cgroup.procs" && exec "$@"', cgroup,
+               *fio_command(disk, io_size=4096 * 100))
+            wait_for_reads(served, disk, 100)
+        finally:
+            wait_until(lambda: not (cgroup / "cgroup.procs").read_text(), "the cgroup to empty")
+            cgroup.rmdir()
+        page = served.page()
+    ((labels, _),) = samples(page, "owner_info", label=cgroup.name)
+    assert labels["owner"].endswith(f"/{cgroup.name}")
+    assert by_owner(page, "completions_total")[labels["owner"]] == pytest.approx(
+        100, abs=total(page, "lost_events_total"))
 
 
 def test_without_by_there_are_no_owners():

@@ -10,9 +10,8 @@
 #include "view/prometheus/owner_series.h"
 
 #define MS (NS_PER_SECOND / 1000)
-#define STEP_SECONDS 10
-#define STEP_NS (STEP_SECONDS * NS_PER_SECOND)
-#define STEPS_A_MINUTE (60 / STEP_SECONDS)
+#define STEP_NS (10 * NS_PER_SECOND)
+#define STEPS_A_MINUTE 6
 #define DISK "{kind=\"disk\",name=\"sda\","
 #define COMPLETIONS "opstat_owner_completions_total"
 #define DELAYED "opstat_owner_delayed_seconds_total"

@@ -6,7 +6,7 @@
 /*
  * While times are still being added, this many owners are kept. With few, a steady owner would be
  * forgotten again and again among short-lived ones, before its small parts had added up.
- * tests/cli/test_html_owners.py has such an owner.
+ * tests/unit/test_owner_tally.c has such an owner.
  */
 #define KEPT_WHILE_ADDING 2048
 
