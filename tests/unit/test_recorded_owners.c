@@ -14,9 +14,10 @@
 #define START_NS 1800000000000000000LL
 #define OWNERS 50
 #define PROGRAMS 2
-/* At the coarsest grain, from docs/recording-format.md. */
-#define TIME_ERROR 0.016
-#define SHARE_ERROR 0.047
+/* At the coarsest grain, from docs/recordings.md. */
+#define TIME_ERROR 0.032
+#define SHARE_ERROR 0.094
+#define INNOCENT_SHARE 0.047
 
 typedef void fill_function(struct ledger *ledger, int interval);
 
@@ -94,6 +95,7 @@ struct errors {
     double time;     /* Relative to the time itself. */
     double share;    /* Of a victim's blames, for a cgroup or for a program. */
     double invented; /* The most that one who is not to blame gets. */
+    size_t remarks;
 };
 
 static double difference(uint128_t left, uint128_t right)
@@ -200,7 +202,7 @@ static struct errors errors_of(const struct file *file, int group)
         compare_blames(&errors, &read.stations->ledger, &merged.stations->ledger);
     }
     assert_int_equal(merged.station_count, 1);
-    assert_int_equal(source_notes(source)->count, 0);
+    errors.remarks = source_notes(source)->count;
     source_close(source);
     observation_free(&read);
     observation_free(&interval);
@@ -284,6 +286,8 @@ static void any_ledger_comes_back_within_the_stated_errors(void **state)
         struct errors errors = errors_of(&file, group);
 
         assert_at_most(errors.time, TIME_ERROR);
+        assert_at_most(errors.invented, INNOCENT_SHARE);
+        assert_int_equal(errors.remarks, group < 60);
         assert_at_most(errors.share, SHARE_ERROR + (group > 1 ? TIME_ERROR / 4 : 0));
     }
     unlink(file.path);
@@ -312,6 +316,7 @@ static void a_few_owners_are_all_but_exact(void **state)
     assert_at_most(errors.time, 1e-6);
     assert_at_most(errors.share, 5e-5);
     assert_at_most(errors.invented, 0);
+    assert_int_equal(errors.remarks, 0);
     unlink(file.path);
 }
 
@@ -362,6 +367,7 @@ static void errors_in_a_crowd_do_not_add_up(void **state)
     (void)state;
     assert_at_most(each.time, TIME_ERROR);
     assert_at_most(each.share, SHARE_ERROR);
+    assert_at_most(each.invented, INNOCENT_SHARE);
     /* Or the grain was not the coarsest, and this would test little. */
     assert_true(each.share > SHARE_ERROR / 2);
     assert_at_most(errors_of(&file, 60).share, 0.01);

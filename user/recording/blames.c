@@ -1,5 +1,4 @@
-/* Gathers each victim's culprits with their debts, and stores the shorter of a list and a spread.
- */
+/* Gathers each victim's culprits and debts, and stores the shorter of a list and a spread. */
 #include "recording/blames.h"
 
 #include <math.h>

@@ -26,6 +26,11 @@ struct listing {
     bool is_selected;
 };
 
+struct section {
+    const uint8_t *bytes;
+    size_t size;
+};
+
 struct decoder {
     struct skipped *skipped;
     struct listing *listings; /* By id. */
@@ -42,6 +47,7 @@ struct decoder {
     bool wants_owners;
     bool has_owners; /* They are wanted, and the layout has a section for them. */
     struct owners_reader owners;
+    struct owners_tally tally;
     /* The stations of the interval that is being read, in the order of its counts. */
     const struct listing **order;
     struct ledger_target *targets;
@@ -213,7 +219,7 @@ static int read_station(struct decoder *decoder, struct bit_reader *bits, int64_
     return result;
 }
 
-static int read_owners(struct decoder *decoder, const uint8_t *section, size_t size,
+static int read_owners(struct decoder *decoder, struct section section,
                        struct observation *observation)
 {
     for (size_t i = 0; i < decoder->station_count; i++) {
@@ -224,18 +230,45 @@ static int read_owners(struct decoder *decoder, const uint8_t *section, size_t s
 
         decoder->targets[i].ledger = station ? &station->ledger : NULL;
     }
-    return owners_decode(&decoder->owners, section, size, decoder->targets, decoder->station_count);
+    return owners_decode(&decoder->owners, section.bytes, section.size, decoder->targets,
+                         decoder->station_count);
+}
+
+static void disown(struct observation *observation)
+{
+    for (size_t i = 0; i < observation->station_count; i++) {
+        observation->stations[i].flags &= ~STATION_OWNED;
+        ledger_clear(&observation->stations[i].ledger);
+    }
+}
+
+/* One lost page of names can touch every interval, so the stations are kept without their owners.
+ */
+static int add_owners(struct decoder *decoder, struct section section,
+                      struct observation *observation)
+{
+    int result = decoder->has_owners ? read_owners(decoder, section, observation) : 0;
+
+    if (result == -ENOMEM)
+        return result;
+    if (result || !decoder->has_owners)
+        disown(observation);
+    else
+        owners_tally_precision(&decoder->tally, decoder->owners.sheet.precision);
+    decoder->tally.intervals++;
+    decoder->tally.unrecorded += !decoder->has_owners;
+    decoder->tally.damaged += result != 0;
+    return 0;
 }
 
 /* Each is its number and its size, and then that many bytes. */
 static int read_sections(struct decoder *decoder, const uint8_t *at, size_t left,
                          struct observation *observation)
 {
-    bool has_read_owners = false;
+    struct section owners = {0};
     uint32_t head[2];
-    int result = 0;
 
-    while (!result && left >= sizeof(head)) {
+    while (left >= sizeof(head)) {
         const char *name;
 
         memcpy(head, at, sizeof(head));
@@ -243,20 +276,14 @@ static int read_sections(struct decoder *decoder, const uint8_t *at, size_t left
         if (le32toh(head[1]) > left)
             return -EBADMSG;
         name = layout_section_name(&decoder->layout, le32toh(head[0]));
-        if (!name || strcmp(name, OWNERS_SECTION_NAME) != 0) {
+        if (name && strcmp(name, OWNERS_SECTION_NAME) == 0)
+            owners = (struct section){at + sizeof(head), le32toh(head[1])};
+        else
             skipped_add(decoder->skipped, "section", name, NULL);
-        } else if (decoder->has_owners) {
-            result = has_read_owners
-                         ? -EBADMSG
-                         : read_owners(decoder, at + sizeof(head), le32toh(head[1]), observation);
-            has_read_owners = true;
-        }
         at += sizeof(head) + le32toh(head[1]);
         left -= le32toh(head[1]);
     }
-    for (size_t i = 0; !has_read_owners && i < observation->station_count; i++)
-        observation->stations[i].flags &= ~STATION_OWNED;
-    return !result && left ? -EBADMSG : result;
+    return left ? -EBADMSG : add_owners(decoder, owners, observation);
 }
 
 static int make_room_for_stations(struct decoder *decoder, size_t count)
@@ -298,6 +325,11 @@ int decoder_read(struct decoder *decoder, const struct interval_row *row,
     used = (bits.bits + 7) / 8;
     return result ? result
                   : read_sections(decoder, row->counts + used, row->size - used, observation);
+}
+
+const struct owners_tally *decoder_owners_tally(const struct decoder *decoder)
+{
+    return &decoder->tally;
 }
 
 void decoder_close(struct decoder *decoder)

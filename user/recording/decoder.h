@@ -2,6 +2,7 @@
 #pragma once
 
 #include "import/source.h"
+#include "recording/owners_tally.h"
 #include "recording/rows.h"
 #include "recording/skipped.h"
 
@@ -16,4 +17,6 @@ int decoder_read(struct decoder *decoder, const struct interval_row *row,
                  struct observation *observation);
 /* The --by of that run, or BY_DEFAULT if it had none. */
 enum grouping decoder_grouping(struct decoder *decoder, int64_t run);
+/* Of the intervals that it has read. */
+const struct owners_tally *decoder_owners_tally(const struct decoder *decoder);
 void decoder_close(struct decoder *decoder);

@@ -7,20 +7,21 @@
 #include "recording/accounts.h"
 #include "recording/blames.h"
 
-/*
- * The section may take this share of what the stations' counts take, or ROOM_MIN bytes, before a
- * coarser grain is used. More would be more exact, but SQLite's pages could then double a file.
- */
-#define ROOM_SHARE 0.75
+/* A section of this many bytes is small enough, however little the stations' counts take. */
 #define ROOM_MIN 256
 
-/* docs/recording-format.md states their errors, and tests/unit/test_recorded_owners.c holds them.
+/*
+ * An interval gets the first grain whose section fits its room, a share of what the stations'
+ * counts take. More room would be more exact, but would let owners double a file, which
+ * tools/bench/bench_files.py checks. docs/recordings.md states the errors.
  */
 static const struct grain {
     struct precision precision;
     bool may_spread;
+    double room;
 } grains[] = {
-    {{20, 16}, false}, {{12, 12}, false}, {{9, 9}, false}, {{7, 7}, true}, {{6, 6}, true},
+    {{20, 16}, false, 0.7}, {{12, 12}, false, 0.7}, {{9, 9}, false, 0.7},
+    {{7, 7}, true, 0.7},    {{6, 6}, true, 0.8},    {{5, 5}, true, INFINITY},
 };
 
 struct entry {
@@ -36,6 +37,7 @@ struct prepared {
 
 struct interval {
     const struct observation *observation;
+    size_t counts_size;
     struct prepared *stations;
     struct series ids; /* Of all its owners, in order. */
 };
@@ -202,9 +204,10 @@ static int fill_sheet(struct owners_writer *writer, const struct prepared *prepa
                            &writer->debts);
 }
 
-/* Returns 0, -ENOMEM, or -E2BIG as soon as it has passed `room` bytes. */
-static int put_section(struct owners_writer *writer, const struct interval *interval, size_t room)
+/* Returns 0, -ENOMEM, or -E2BIG as soon as it has passed its grain's room. */
+static int put_section(struct owners_writer *writer, const struct interval *interval)
 {
+    double room = fmax(grains[writer->grain].room * (double)interval->counts_size, ROOM_MIN);
     struct sheet_columns columns = {0};
     size_t accounts = 0, blames = 0;
 
@@ -220,7 +223,7 @@ static int put_section(struct owners_writer *writer, const struct interval *inte
                   station_sums(&interval->observation->stations[i]).job_ns);
         accounts += writer->sheet.account_count;
         blames += sheet_blame_count(&writer->sheet);
-        if (bits_size(&writer->section) > room)
+        if ((double)bits_size(&writer->section) > room)
             return -E2BIG;
     }
     bits_pad(&writer->section, accounts);
@@ -229,16 +232,14 @@ static int put_section(struct owners_writer *writer, const struct interval *inte
 }
 
 /* Intervals resemble each other, so the search starts just finer than where the last one ended. */
-static int put_finest(struct owners_writer *writer, const struct interval *interval, size_t room)
+static int put_finest(struct owners_writer *writer, const struct interval *interval)
 {
-    writer->grain -= writer->grain > 0;
-    for (; writer->grain + 1 < ARRAY_LENGTH(grains); writer->grain++) {
-        int result = put_section(writer, interval, room);
+    int result;
 
-        if (result != -E2BIG)
-            return result;
-    }
-    return put_section(writer, interval, SIZE_MAX);
+    writer->grain -= writer->grain > 0;
+    while ((result = put_section(writer, interval)) == -E2BIG)
+        writer->grain++;
+    return result;
 }
 
 int owners_encode(struct owners_writer *writer, const struct observation *observation,
@@ -246,6 +247,7 @@ int owners_encode(struct owners_writer *writer, const struct observation *observ
 {
     struct interval interval = {
         .observation = observation,
+        .counts_size = counts_size,
         .stations = calloc(observation->station_count + 1, sizeof(*interval.stations)),
     };
     int result;
@@ -254,8 +256,7 @@ int owners_encode(struct owners_writer *writer, const struct observation *observ
         return -ENOMEM;
     result = prepare(writer, &interval);
     if (!result)
-        result =
-            put_finest(writer, &interval, (size_t)fmax(ROOM_SHARE * (double)counts_size, ROOM_MIN));
+        result = put_finest(writer, &interval);
     for (size_t i = 0; i < observation->station_count; i++) {
         ledger_free(&interval.stations[i].folded);
         free(interval.stations[i].entries);

@@ -31,6 +31,12 @@
  */
 #define CHECKPOINT_NS (NS_PER_SECOND * 9 / 10)
 
+/*
+ * A row of just over half a page takes a whole one. With pages of 4 KiB, owners that made a row
+ * half as long again could so triple the file. Small pages take more system calls to read.
+ */
+#define USE_SMALL_PAGES "PRAGMA page_size = 512;"
+
 enum statement {
     ADD_LAYOUT,
     ADD_RUN,
@@ -147,9 +153,11 @@ static int check_same_host(struct recorder *recorder, const char *host, struct e
 
 static int create_tables(const struct recorder *recorder)
 {
-    char *sql = sqlite3_mprintf("BEGIN;" CREATE_LAYOUTS CREATE_RUNS CREATE_STATIONS CREATE_INTERVALS
-                                "PRAGMA application_id = %d; PRAGMA user_version = %d; COMMIT",
-                                RECORDING_APPLICATION_ID, RECORDING_VERSION);
+    char *sql =
+        sqlite3_mprintf("%s BEGIN;" CREATE_LAYOUTS CREATE_RUNS CREATE_STATIONS CREATE_INTERVALS
+                        "PRAGMA application_id = %d; PRAGMA user_version = %d; COMMIT",
+                        recorder->stores_owners ? USE_SMALL_PAGES : "", RECORDING_APPLICATION_ID,
+                        RECORDING_VERSION);
     int code = sql ? execute(recorder, sql) : SQLITE_NOMEM;
 
     sqlite3_free(sql);
@@ -192,7 +200,7 @@ static int open_database(struct recorder *recorder, const char *host, struct not
         return result;
     recorder->has_log = true;
     if (execute(recorder, "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
-                          "PRAGMA cache_size = 64; PRAGMA journal_size_limit = 1048576"))
+                          "PRAGMA cache_size = -256; PRAGMA journal_size_limit = 1048576"))
         return write_failure(recorder, error);
     if (version == 1 && (result = migrate(recorder, notes, error)))
         return result;
@@ -234,11 +242,10 @@ static int add_run(struct recorder *recorder, const struct provenance *provenanc
     return result;
 }
 
-static int open_owners(struct recorder *recorder, enum grouping by, struct error *error)
+static int open_owners(struct recorder *recorder, struct error *error)
 {
     int64_t tables = 0;
 
-    recorder->stores_owners = grouping_has_owners(by);
     if ((recorder->stores_owners &&
          owner_names_open_to_write(&recorder->owners.names, recorder->db)) ||
         database_number(recorder->db, "SELECT count(*) FROM sqlite_schema WHERE name = 'owners'",
@@ -257,11 +264,14 @@ int recorder_open(struct recorder **opened, const char *path,
 
     if (!recorder)
         return fail_no_memory(error);
-    *recorder =
-        (struct recorder){.path = path, .options = *options, .lock = -1, .names_since_ns = -1};
+    *recorder = (struct recorder){.path = path,
+                                  .options = *options,
+                                  .lock = -1,
+                                  .stores_owners = grouping_has_owners(provenance->by),
+                                  .names_since_ns = -1};
     result = open_database(recorder, provenance->host, notes, error);
     if (!result)
-        result = open_owners(recorder, provenance->by, error);
+        result = open_owners(recorder, error);
     if (!result)
         result = add_run(recorder, provenance, measured, error);
     if (result)

@@ -22,7 +22,7 @@ struct recording {
     struct observation upcoming; /* The next interval in the range. */
     bool has_upcoming, has_started;
     int64_t step_end_ns, last_end_ns;
-    uint64_t intervals, intervals_without_by;
+    uint64_t intervals, steps;
     int64_t first_length_ns;
 };
 
@@ -111,8 +111,6 @@ static int fetch(struct recording *recording, struct error *error)
         recording->rows.damaged += result != 0;
         if (result)
             continue;
-        recording->intervals_without_by +=
-            !grouping_has_owners(decoder_grouping(recording->decoder, row.run));
         if (!recording->intervals)
             recording->first_length_ns = row.duration_ns;
         if (++recording->intervals % ROWS_PER_PROGRESS == 0)
@@ -139,23 +137,6 @@ static void open_step(struct recording *recording)
     recording->step_end_ns = step_ns && end_ns < INT64_MAX ? (int64_t)end_ns : INT64_MAX;
 }
 
-static void tell_of_missing_owners(struct recording *recording)
-{
-    struct reading *reading = recording->reading;
-    enum grouping by = reading->options->by ? reading->options->by : reading->provenance.by;
-
-    if (!grouping_has_owners(by) || !recording->intervals_without_by)
-        return;
-    if (recording->intervals_without_by < recording->intervals)
-        notes_add(&reading->notes,
-                  "%llu of these intervals were recorded without --by: their work has no owner, or "
-                  "counts as '" OWNER_OTHER "'",
-                  (unsigned long long)recording->intervals_without_by);
-    else
-        notes_add(&reading->notes, "%s%s was recorded without --by, so it has no owners",
-                  is_whole_file(recording) ? "" : "this part of ", recording->rows.name);
-}
-
 static int finish(struct recording *recording, struct error *error)
 {
     const struct rows *rows = &recording->rows;
@@ -167,7 +148,9 @@ static int finish(struct recording *recording, struct error *error)
                     is_damaged ? "%s is damaged, and no interval in that range is intact"
                                : "no interval of %s has its middle in that range: widen it",
                     rows->name);
-    tell_of_missing_owners(recording);
+    if (grouping_has_owners(reading->options->by ? reading->options->by : reading->provenance.by))
+        owners_tally_tell(decoder_owners_tally(recording->decoder), rows->name,
+                          is_whole_file(recording), recording->steps, &reading->notes);
     skipped_tell(&recording->skipped, rows->name, &reading->notes);
     if (rows->damaged)
         notes_add(&reading->notes, "%s is damaged: %llu of its intervals are left out", rows->name,
@@ -192,6 +175,7 @@ static int next(struct reader *reader, struct observation *observation, struct e
         return result ? result : finish(recording, error);
     observation_clear(observation);
     open_step(recording);
+    recording->steps++;
     do {
         if (observation_merge(observation, upcoming))
             return fail_no_memory(error);

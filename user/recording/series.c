@@ -1,5 +1,4 @@
-/* Picks the base and the code that make a series shortest. docs/recording-format.md has the bits.
- */
+/* Picks the base and the code that make a series shortest. */
 #include "recording/series.h"
 
 #include <errno.h>

@@ -1,5 +1,4 @@
-/* Works out what a reader will make of a choice, and changes the choice until that is near enough.
- */
+/* Works out what a reader will make of a choice, and changes it until that is near enough. */
 #include "recording/shares.h"
 
 #include <math.h>
@@ -41,6 +40,7 @@ static void add_up_errors(struct victim *victim)
         for (size_t sum = 0; sum < SUM_COUNT; sum++) {
             const struct culprit *culprit = &victim->culprits[i];
 
+            victim->sums[culprit->sums[sum]].truth += culprit->truth;
             victim->sums[culprit->sums[sum]].error += culprit->error;
             victim->sums[culprit->sums[sum]].debt += culprit->debt;
         }
@@ -74,13 +74,17 @@ static double step_of(const struct victim *victim)
     return 1.0 / (1U << victim->share_bits);
 }
 
+static bool is_too_far(const struct victim *victim, struct error_sum sum)
+{
+    return fabs(sum.error) >
+           (sum.truth > 0 ? ERROR_STEPS_MAX : INNOCENT_STEPS_MAX) * step_of(victim);
+}
+
 static bool is_near_enough(const struct victim *victim)
 {
-    double limit = ERROR_STEPS_MAX * step_of(victim);
-
     for (size_t i = 0; i < victim->count; i++)
         for (size_t sum = 0; sum < SUM_COUNT; sum++)
-            if (fabs(victim->sums[victim->culprits[i].sums[sum]].error) > limit)
+            if (is_too_far(victim, victim->sums[victim->culprits[i].sums[sum]]))
                 return false;
     return true;
 }
@@ -107,8 +111,7 @@ size_t shares_list(struct victim *victim)
     return listed;
 }
 
-/* Whether a sum is too far out, now or with its debt, and the culprit adds `least` or more to it.
- */
+/* Whether the culprit adds `least` or more to a sum that is too far out, now or with its debt. */
 static bool spoils_a_sum(const struct victim *victim, const struct culprit *culprit, double least)
 {
     double step = step_of(victim);
@@ -118,8 +121,7 @@ static bool spoils_a_sum(const struct victim *victim, const struct culprit *culp
         bool owes_too_much = fabs(sum.debt + sum.error) > DEBT_STEPS_MAX * step * victim->usual &&
                              (sum.debt + sum.error) * sum.error > 0;
 
-        if ((owes_too_much || fabs(sum.error) > ERROR_STEPS_MAX * step) &&
-            culprit->error * sum.error > 0 &&
+        if ((owes_too_much || is_too_far(victim, sum)) && culprit->error * sum.error > 0 &&
             fabs(culprit->error) >= fmin(least, fabs(sum.error) / 2))
             return true;
     }

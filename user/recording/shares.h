@@ -8,6 +8,8 @@
 
 /* No cgroup's or program's share is stored further than this from its truth in the interval. */
 #define ERROR_STEPS_MAX 3
+/* Nor does one that delayed the victim not at all get more than this. */
+#define INNOCENT_STEPS_MAX 1.5
 
 /* Users see culprits added up by cgroup or by program, so errors are held down for those sums. */
 enum {
@@ -29,7 +31,7 @@ struct culprit {
 };
 
 struct error_sum {
-    double error, debt;
+    double truth, error, debt;
 };
 
 struct victim {
