@@ -54,6 +54,7 @@ struct owner_state {
     __u64 ids_taken, ids_given;
     __u32 drains;       /* Its lowest bit selects the half of the table of pairs. */
     __u32 pairs_missed; /* Set when a pair found no room. */
+    __u32 ids_ran_out;  /* Set, for good, when an owner found none. */
 };
 
 /*

@@ -54,8 +54,10 @@ INLINE __u32 take_free_id(struct owner_state *state)
         volatile __u64 *free = bpf_map_lookup_elem(&free_ids, &position);
         __u32 id;
 
-        if (!free || taken == *(volatile __u64 *)&state->ids_given)
+        if (!free || taken == *(volatile __u64 *)&state->ids_given) {
+            state->ids_ran_out = true;
             break;
+        }
         id = *free;
         if (__sync_val_compare_and_swap(&state->ids_taken, taken, taken + 1) == taken)
             return id;
@@ -88,11 +90,13 @@ __noinline __u32 admit_owner(const struct owner_key *key, __u64 cgroup)
 {
     struct owner_state *state = counts_owners() && key ? the_owner_state() : 0;
     struct owner_entry *entry;
+    struct owner_key on_stack; /* Linux 6.1 takes no function's argument as a map's key. */
     __u32 id, *known;
 
     if (!state)
         return ID_OTHER;
-    known = bpf_map_lookup_elem(&owner_directory, key);
+    on_stack = *key;
+    known = bpf_map_lookup_elem(&owner_directory, &on_stack);
     if (known)
         return *known;
     id = take_free_id(state);
@@ -105,7 +109,7 @@ __noinline __u32 admit_owner(const struct owner_key *key, __u64 cgroup)
         cgroup = (__u64)BPF_CORE_READ((const struct cgroup *)cgroup, self.parent);
     publish(&entry->state);
     /* A failure only means that the next job is admitted afresh. */
-    bpf_map_update_elem(&owner_directory, key, &id, BPF_NOEXIST);
+    bpf_map_update_elem(&owner_directory, &on_stack, &id, BPF_NOEXIST);
     return id;
 }
 
@@ -127,8 +131,7 @@ INLINE __u32 find_owner(const struct owner_key *key, __u64 cgroup)
     return id;
 }
 
-/* Ends a name at its first slash: "ksoftirqd/3" and "kworker/u8:2" are not programs of their own.
- */
+/* Ends a name at its first slash: "ksoftirqd/3" is no program of its own. */
 __noinline int drop_instance(struct owner_key *key)
 {
     if (!counts_owners() || !key)

@@ -17,8 +17,7 @@
 #include "bpf/common/owners.h"
 #include "bpf/disk/rows.h"
 
-/* A note is [the key's hash: 39 bits][NOTE_HANDED_DOWN][the id's generation: 8 bits][id: 16 bits].
- */
+/* A note is [its key's hash: 39 bits][NOTE_HANDED_DOWN][generation: 8 bits][id: 16 bits]. */
 SHARED_ARRAY(notes, __u64);
 
 #define NOTE_HANDED_DOWN (1ULL << 24) /* For a bio that is about to be submitted. */

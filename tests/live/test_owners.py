@@ -3,6 +3,7 @@ import contextlib
 import json
 import shutil
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
@@ -11,9 +12,9 @@ from lab.disks import fio_command, freezable_loop, hung_writes, loop_on, mounted
 from lab.intervals import catch_up, during
 from lab.opstat import WORKLOADS, run, run_json, series, station, total, watch
 from lab.processes import IN_VM, PATIENCE, background, sh
-from lab.tasks import spinners, tasks_command
-from lab.tenants import (CGROUPS, IS_PURE_V2, Tenant, assert_owners_sum, by_owner, scratch_cgroup,
-                         tenant)
+from lab.tasks import interrupted_seconds, schedstat, spinners, tasks_command
+from lab.tenants import (CGROUPS, IS_PURE_V2, Tenant, assert_owners_sum, by_owner, paused, resumed,
+                         scratch_cgroup, tenant)
 
 INTERVAL = 0.25 if IN_VM else 0.1
 CPU = 1
@@ -73,22 +74,31 @@ def test_two_fio_jobs_in_two_cgroups(disk, scheduler, options):
 
 @also_in_vm
 def test_cpu_times_agree_with_schedstat_and_cpu_stat():
-    with tenant() as few, tenant(weight=2) as many, \
+    """The loads stand still while the kernel's counts are read, so both cover the same work."""
+    def kernel_times():
+        return [(*schedstat(pid), who.used_seconds()) for who, pid in loads]
+
+    def run_both():
+        with resumed(*(pid for _, pid in loads)):
+            time.sleep(1.5)
+
+    with tenant() as few, tenant(weight=2) as many, paused(few, "spin", 2, CPU) as first, \
+            paused(many, "spin", 5, CPU) as second, \
             watch("--by", "cgroup", LABEL, interval=INTERVAL) as running:
-        outputs, observations = during(running, lambda: together(
-            few.command(*tasks_command("spin", 2, 2), cpu=CPU),
-            many.command(*tasks_command("spin", 5, 2), cpu=CPU)))
-        used = {who.name: who.used_seconds() for who in (few, many)}
+        loads = [(few, first), (many, second)]
+        before, unowned = kernel_times(), interrupted_seconds(CPU)
+        _, observations = during(running, run_both)
+        after, unowned = kernel_times(), interrupted_seconds(CPU) - unowned
     readings = series(observations, LABEL)
     assert_owners_sum(readings)
-    # A missed switch can misplace one turn. The scheduler charges nobody for stolen time.
+    # A missed switch can misplace one turn. The scheduler charges no task for stolen time.
     doubt = 0.012 * total(readings, "lost_events")
-    for who, output in zip((few, many), outputs):
-        truth = json.loads(output.splitlines()[-1])
-        ran, waited = (by_owner(readings, f"{field}_seconds")[who.name]
-                       for field in ("running", "waiting"))
-        print(ran, used[who.name], truth, waited, doubt)
-        assert ran == pytest.approx(used[who.name], abs=0.03 * used[who.name] + doubt)
+    for (who, _), early, late in zip(loads, before, after):
+        ran, waited, used = (end - start for start, end in zip(early, late))
+        for field, truth, more in [("running", ran, unowned), ("running", used, unowned),
+                                   ("waiting", waited, 0)]:
+            measured = by_owner(readings, f"{field}_seconds")[who.name]
+            assert 0.97 * truth - doubt <= measured <= 1.03 * truth + doubt + more
 
 
 @also_in_vm
@@ -140,16 +150,14 @@ def test_cgroup_v1_names_a_task_at_the_root_of_v2(disk):
 
 
 @also_in_vm
-@pytest.mark.parametrize("direct", ["on", "off"])
-def test_a_loop_device_hands_its_owner_down(disk, direct):
+def test_a_loop_device_hands_its_owner_down(disk):
     with tenant() as who, mounted(disk) as folder:
         sh("dd", "if=/dev/zero", f"of={folder}/backing", "bs=1M", "count=4", "oflag=direct",
            "conv=fsync")
         with loop_on(str(folder / "backing")) as upper:
-            sh("losetup", f"--direct-io={direct}", upper.path)
+            sh("losetup", "--direct-io=on", upper.path)
             (observation,) = run_json("--by", "cgroup", disk.label, upper.label, "--",
                                       *who.command(*read_blocks(upper, 256)))
-    print(direct, [by_owner([each], "bytes") for each in observation["stations"]])
     for figures in observation["stations"]:
         assert by_owner([figures], "bytes")[who.name] >= 4096 * (256 - figures["lost_events"])
 

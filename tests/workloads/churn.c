@@ -5,11 +5,14 @@
  */
 #include <fcntl.h>
 #include <limits.h>
+#include <linux/sched.h>
+#include <signal.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -26,19 +29,11 @@ static void check(bool succeeded, const char *what)
     _exit(1);
 }
 
-static void join(const char *cgroup)
+/* It starts in its cgroup, since a move there takes the kernel many milliseconds. */
+static void run_process(int cgroup, int device, long number)
 {
-    char path[PATH_MAX + sizeof("/cgroup.procs")];
-    int file;
-
-    snprintf(path, sizeof(path), "%s/cgroup.procs", cgroup);
-    file = open(path, O_WRONLY);
-    check(file >= 0 && write(file, "0", 1) == 1 && close(file) == 0, path);
-}
-
-static void run_process(int device, long number)
-{
-    pid_t child = fork();
+    struct clone_args how = {.flags = CLONE_INTO_CGROUP, .exit_signal = SIGCHLD, .cgroup = cgroup};
+    pid_t child = (pid_t)syscall(SYS_clone3, &how, sizeof(how));
     char name[32];
     int status;
 
@@ -55,8 +50,8 @@ static void run_process(int device, long number)
 int main(int argc, char **argv)
 {
     long cgroups = argc == 5 ? strtol(argv[3], NULL, 10) : 0;
-    char cgroup[PATH_MAX];
-    int device;
+    char path[PATH_MAX];
+    int device, cgroup;
 
     if (cgroups <= 0 || cgroups > CGROUPS_MAX) {
         fputs("usage: churn PARENT DEVICE CGROUPS PROCESSES\n", stderr);
@@ -65,13 +60,13 @@ int main(int argc, char **argv)
     device = open(argv[2], O_RDONLY | O_DIRECT);
     check(device >= 0, argv[2]);
     for (long number = 1; number <= cgroups; number++) {
-        snprintf(cgroup, sizeof(cgroup), "%s/%ld", argv[1], number);
-        check(mkdir(cgroup, 0755) == 0, cgroup);
-        join(cgroup);
+        snprintf(path, sizeof(path), "%s/%ld", argv[1], number);
+        check(mkdir(path, 0755) == 0, path);
+        cgroup = open(path, O_RDONLY | O_DIRECTORY);
+        check(cgroup >= 0, path);
         for (long left = strtol(argv[4], NULL, 10); left > 0; left--)
-            run_process(device, number);
-        join(argv[1]);
-        check(rmdir(cgroup) == 0, cgroup);
+            run_process(cgroup, device, number);
+        check(close(cgroup) == 0 && rmdir(path) == 0, path);
     }
     return 0;
 }

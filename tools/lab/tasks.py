@@ -82,6 +82,19 @@ def throttled_seconds(cgroup: Path) -> float:
     return int(counts.get("throttled_time", 0)) / 1e9 + int(counts.get("throttled_usec", 0)) / 1e6
 
 
+def schedstat(pid: int) -> tuple[float, float]:
+    """The seconds that a process's threads have run and waited."""
+    rows = [path.read_text().split() for path in Path(f"/proc/{pid}/task").glob("*/schedstat")]
+    return sum(int(row[0]) for row in rows) / 1e9, sum(int(row[1]) for row in rows) / 1e9
+
+
+def interrupted_seconds(cpu: int) -> float:
+    """What interrupts and the hypervisor have taken from the tasks that held the CPU."""
+    lines = Path("/proc/stat").read_text().splitlines()
+    (ticks,) = (line.split() for line in lines if line.startswith(f"cpu{cpu} "))
+    return sum(int(ticks[column]) for column in (6, 7, 8)) * TICK
+
+
 class Reading(NamedTuple):
     """Seconds since boot, for one CPU."""
     uptime: float

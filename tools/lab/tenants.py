@@ -1,14 +1,17 @@
 """Scratch cgroups that own work, and what opstat says of each."""
 import collections
 import contextlib
+import os
+import signal
+import subprocess
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Iterable, Iterator, Optional
 
 from lab.opstat import Json
-from lab.processes import wait_until
-from lab.tasks import HEAVY, cpu_cgroup
+from lab.processes import PATIENCE, background, wait_until
+from lab.tasks import HEAVY, cpu_cgroup, tasks_command
 
 CGROUPS = Path("/sys/fs/cgroup")
 IS_PURE_V2 = (CGROUPS / "cgroup.subtree_control").exists()
@@ -60,6 +63,36 @@ def tenant(weight: float = 1, quota: Optional[float] = None) -> Iterator[Tenant]
         else:
             (cpu_folder / "cpu.shares").write_text(f"{1024 * HEAVY * weight:.0f}")
             yield Tenant(stack.enter_context(scratch_cgroup()), cpu_folder)
+
+
+def stop(pid: int) -> None:
+    os.kill(pid, signal.SIGSTOP)
+    wait_until(lambda: all(path.read_text().rpartition(")")[2].split()[0] == "T"
+                           for path in Path(f"/proc/{pid}/task").glob("*/stat")), "a load to stop")
+
+
+@contextlib.contextmanager
+def paused(who: Tenant, mode: str, count: int, cpu: int) -> Iterator[int]:
+    """The id of a process of tests/workloads/tasks.c, which runs only while resumed()."""
+    with background(*who.command(*tasks_command(mode, count, 10 * PATIENCE), cpu=cpu),
+                    stdout=subprocess.PIPE) as process:
+        if not process.stdout or not process.stdout.readline():
+            raise RuntimeError("the load did not start")
+        stop(process.pid)
+        yield process.pid
+
+
+@contextlib.contextmanager
+def resumed(*pids: int) -> Iterator[None]:
+    for pid in pids:
+        os.kill(pid, signal.SIGCONT)
+    try:
+        yield
+    finally:
+        for pid in pids:
+            os.kill(pid, signal.SIGSTOP)
+        for pid in pids:
+            stop(pid)
 
 
 def by_owner(stations: Iterable[Json], field: str) -> dict[str, float]:

@@ -2,7 +2,7 @@
 import contextlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Iterator
+from typing import ContextManager, Iterator, Sequence
 
 from lab.disks import Disk
 from lab.processes import sh, wait_until
@@ -99,11 +99,19 @@ def mapped_disk(name: str, table: str) -> Iterator[MappedDisk]:
         sh("dmsetup", "remove", "--retry", name)
 
 
-@contextlib.contextmanager
-def striped(*members: Disk) -> Iterator[Disk]:
+def striped(*members: Disk) -> ContextManager[Disk]:
     """RAID 0 with chunks of 64 KiB."""
-    sh("modprobe", "raid0")
-    sh("mdadm", "--create", "/dev/md0", "--run", "--level=0", "--chunk=64",
+    return md_array(0, members, "--chunk=64")
+
+
+def mirrored(*members: Disk) -> ContextManager[Disk]:
+    return md_array(1, members, "--assume-clean", "--bitmap=none")
+
+
+@contextlib.contextmanager
+def md_array(level: int, members: Sequence[Disk], *options: str) -> Iterator[Disk]:
+    sh("modprobe", f"raid{level}")
+    sh("mdadm", "--create", "/dev/md0", "--run", f"--level={level}", *options,
        f"--raid-devices={len(members)}", *(member.path for member in members))
     try:
         open("/dev/md0").close()  # The first to open it makes the kernel look for partitions.

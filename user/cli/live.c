@@ -39,9 +39,10 @@ static int finish(struct sink *sink, struct session *session, struct error *erro
 static int run_live(void *context, const struct arguments *arguments, struct error *error)
 {
     const struct live_settings *settings = context;
+    enum format format = settings->presenter.output.format;
     struct display display = {
-        .sink = {open_display, show, finish,
-                 .wants_intervals = settings->presenter.output.format == FORMAT_HTML},
+        .sink = {open_display, show, finish, .wants_intervals = format == FORMAT_HTML,
+                 .is_stream = format == FORMAT_JSON || format == FORMAT_CSV},
         .settings = &settings->presenter,
     };
     int result =

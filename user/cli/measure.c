@@ -120,6 +120,8 @@ static int start(struct run *run, const struct measure_settings *settings, char 
     if (!result)
         result = attach(&run->session, &attaching, &run->plan.selection, error);
     run->sink->takes_only_one = run->plan.interval_ns == ENDLESS_NS || run->plan.count == 1;
+    run->session.has_summary = !run->sink->is_stream || run->sink->takes_only_one ||
+                               run->session.jobs.type == JOBS_COUNTED;
     if (!result)
         result = run->sink->open(run->sink, run->session.live, error);
     if (!result && command)
@@ -132,10 +134,7 @@ int measure(const struct measure_settings *settings, const struct jobs_spec *job
 {
     struct run run = {
         .sink = sink,
-        .session = {.jobs = *jobs,
-                    .by = settings->by,
-                    .has_summary = true,
-                    .waiter = {wait_until, &run}},
+        .session = {.jobs = *jobs, .by = settings->by, .waiter = {wait_until, &run}},
     };
     int result = make_plan(&run.plan, arguments, sink->wants_intervals, error);
 

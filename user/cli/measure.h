@@ -19,6 +19,7 @@ struct sink {
     int (*finish)(struct sink *sink, struct session *session, struct error *error);
     /* With COMMAND and no INTERVAL, take each second rather than one observation of it all. */
     bool wants_intervals;
+    bool is_stream;      /* It has no summary, but for a count of jobs or a single observation. */
     bool takes_only_one; /* Set by measure(), before open(). */
 };
 

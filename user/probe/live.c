@@ -370,6 +370,10 @@ int live_drain(struct live *live, struct observation *observation, bool is_last,
 
 void live_take_news(struct live *live, struct notes *notes)
 {
+    for (size_t i = 0; i < KINDS_MAX; i++)
+        if (live->probes[i].probe && live->probes[i].probe->owners)
+            owners_remark(live->probes[i].probe->owners, live->probes[i].kind->wording.plural,
+                          notes);
     for (size_t i = 0; i < KINDS_MAX && !live->has_told_of_abandonment; i++) {
         if (!live->probes[i].netns_is_abandoned)
             continue;

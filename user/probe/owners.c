@@ -6,9 +6,9 @@
 
 #include <stdlib.h>
 
+#include "probe/ids.h"
 #include "probe/pairs.h"
 #include "probe/probe.h"
-#include "probe/ids.h"
 
 /* Each costs a cell for every station. tools/bench/bench_owners.py limits the memory. */
 #define DEFAULT_OWNERS 512
@@ -50,6 +50,7 @@ struct owner_tables {
     struct turns *turns;
     struct share *shares;
     uint32_t share_count;
+    bool has_told_of_ids, has_told_of_pairs;
     struct row_cells rows[];
 };
 
@@ -343,4 +344,22 @@ int owners_finish(struct owner_tables *tables, struct window window, struct erro
         if (tables->rows[row].records)
             wipe_row(tables, row);
     return result < 0 ? result : 0;
+}
+
+void owners_remark(struct owner_tables *tables, const char *stations, struct notes *notes)
+{
+    if (!tables->has_told_of_ids && tables->pairs.state->ids_ran_out) {
+        notes_add(notes,
+                  "the %s had over %u owners at once, and the rest count as '" OWNER_OTHER
+                  "': --max-owners allows more",
+                  stations, tables->ids - ID_FIRST_NAMED);
+        tables->has_told_of_ids = true;
+    }
+    if (!tables->has_told_of_pairs && tables->pairs.missed_any) {
+        notes_add(notes,
+                  "too many owners delayed each other at the %s to list every pair, so some "
+                  "blame goes to '" OWNER_OTHER "'",
+                  stations);
+        tables->has_told_of_pairs = true;
+    }
 }

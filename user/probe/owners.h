@@ -39,3 +39,5 @@ void owners_prepare(struct owner_tables *tables);
 int owners_collect(struct owner_tables *tables, uint32_t row, uint32_t epoch, struct window window,
                    struct station *station, struct error *error);
 int owners_finish(struct owner_tables *tables, struct window window, struct error *error);
+/* Says which limits were reached, each once in a run. `stations` is the kind's plural. */
+void owners_remark(struct owner_tables *tables, const char *stations, struct notes *notes);

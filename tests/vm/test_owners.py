@@ -1,0 +1,108 @@
+"""Owners through stacked disks, writeback and flushes, under pure cgroup v2."""
+import contextlib
+import os
+
+import pytest
+
+from lab.disks import fio_command, loop_on, mounted
+from lab.opstat import run_json, station
+from lab.processes import sh
+from lab.tenants import IS_PURE_V2, assert_owners_sum, by_owner, tenant
+from lab.vm_disks import mapped_disk, mirrored, null_disk, striped
+
+MIB = 1 << 20
+SECTORS = 65536
+
+
+def dd(*options):
+    return ["dd", "status=none", *options]
+
+
+def observe(by, disks, *command):
+    (observation,) = run_json("--by", by, *(disk.label for disk in disks), "--", *command)
+    assert_owners_sum(observation["stations"])
+    return [station(observation, disk.label) for disk in disks]
+
+
+@pytest.fixture
+def disk():
+    assert IS_PURE_V2
+    with null_disk("owned", memory_backed=1, cache_size=4) as scratch:
+        yield scratch
+
+
+@pytest.mark.parametrize("target", [
+    "linear {} 0", "delay {} 0 2", f"crypt aes-xts-plain64 {'0123456789abcdef' * 3}{'0' * 16} 0 {{}} 0"],
+    ids=lambda target: target.split()[0])
+@pytest.mark.parametrize("rw", ["randread", "randwrite"])
+def test_device_mapper_hands_the_owner_down(disk, target, rw):
+    """dm-delay and dm-crypt submit from threads of their own."""
+    sh("modprobe", "--all", "dm-crypt", "xts", "ecb")
+    with mapped_disk("upper", f"0 {SECTORS} {target.format(disk.path)}") as upper:
+        for figures in observe("program", [upper, disk],
+                               *fio_command(upper, rw=rw, iodepth=4, number_ios=100)):
+            assert by_owner([figures], "bytes") == {"fio": 100 * 4096}
+
+
+@pytest.mark.parametrize("array, copies", [(striped, 1), (mirrored, 2)])
+def test_md_hands_the_owner_down(disk, array, copies):
+    with null_disk("second", memory_backed=1) as second, array(disk, second) as upper, \
+            tenant() as who:
+        above, *below = observe("cgroup", [upper, disk, second], *who.command(*dd(
+            "if=/dev/zero", f"of={upper.path}", "bs=256k", "count=8", "oflag=direct")))
+    assert by_owner([above], "bytes")[who.name] == 2 * MIB
+    assert by_owner(below, "bytes")[who.name] == copies * 2 * MIB
+
+
+def test_a_loop_device_through_the_page_cache_keeps_the_cgroup(disk):
+    with loop_on(disk.path) as upper, tenant() as who:
+        for figures in observe("cgroup", [upper, disk], *who.command(*dd(
+                f"if={upper.path}", "of=/dev/null", "bs=64k", "count=16", "iflag=direct"))):
+            assert by_owner([figures], "bytes")[who.name] >= MIB
+
+
+@contextlib.contextmanager
+def dirtied(disk):
+    """Two cgroups have written 3 MiB and 1 MiB, which are still in the page cache."""
+    with mounted(disk) as folder, tenant() as first, tenant() as second:
+        for who, mebibytes in [(first, 3), (second, 1)]:
+            sh(*who.command(*dd("if=/dev/zero", f"of={folder}{who.name}", "bs=1M",
+                                f"count={mebibytes}")))
+        yield folder, first, second
+
+
+@pytest.mark.parametrize("how", ["by the flusher", "by another's fsync"])
+def test_writeback_is_charged_to_the_cgroup_that_dirtied(disk, how):
+    with dirtied(disk) as (folder, first, second):
+        files = ["--file-system", folder] if how == "by the flusher" else folder.glob("opstat-*")
+        owned = by_owner(observe("cgroup", [disk], "sync", *files), "bytes")
+    assert 3 * MIB <= owned[first.name] < 3.1 * MIB
+    assert MIB <= owned[second.name] < 1.1 * MIB
+
+
+def test_the_kernels_own_work_is_called_what_it_is(disk):
+    with dirtied(disk) as (folder, _, _):
+        owned = by_owner(observe("program", [disk], "sync", "--file-system", folder), "bytes")
+    assert owned["writeback"] >= 4 * MIB
+    assert owned["journal"] > 0
+    assert set(owned) <= {"writeback", "journal", "flush", "sync", "kernel"}
+
+
+@pytest.mark.parametrize("scheduler", ["none", "mq-deadline"])
+def test_a_flush_is_the_work_of_who_asked(disk, scheduler):
+    disk.setting("scheduler").write_text(scheduler)
+    with tenant() as who:
+        (figures,) = observe("cgroup", [disk], *who.command(*fio_command(
+            disk, rw="randwrite", ioengine="psync", fsync=1, number_ios=20)))
+    assert figures["operations"]["flush"]["completions"] >= 19
+    assert by_owner([figures], "completions") == {who.name: figures["completions"]}
+
+
+def test_a_request_that_its_cgroup_throttled_keeps_that_cgroup(disk):
+    """A worker submits it once the limit allows."""
+    number = os.stat(disk.path).st_rdev
+    with tenant() as who:
+        (who.folder / "io.max").write_text(f"{os.major(number)}:{os.minor(number)} riops=100")
+        (figures,) = observe("cgroup", [disk], *who.command(*fio_command(disk, iodepth=8,
+                                                                         number_ios=80)))
+    assert by_owner([figures], "bytes") == {who.name: 80 * 4096}
