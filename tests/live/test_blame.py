@@ -1,5 +1,6 @@
 """Who delays whom, on loads whose overlap is known. Other work may take a little of the blame."""
 import contextlib
+import re
 import subprocess
 import time
 
@@ -121,5 +122,5 @@ def test_the_table_says_who_delays_whom():
     with slow_disk(1, 0.001) as disk, tenant() as victim, tenant() as hog, reading(hog, disk, 8):
         table = run("--by", "cgroup", disk.label, "--",
                     *victim.command(*fio_command(disk, runtime=1, output="/dev/null"))).stdout
-    print(table)
-    assert 0
+    assert re.search(rf"{victim.name} waited (up to )?[\d.]+m?s for {disk.label}; {hog.name} "
+                     r"caused (9\d|100)% of that", " ".join(table.split())), table

@@ -1,5 +1,4 @@
 """Whose work fills a station, against fio's counts and the kernel's own times."""
-import contextlib
 import json
 import shutil
 import subprocess
@@ -8,10 +7,11 @@ from pathlib import Path
 
 import pytest
 
-from lab.disks import fio_command, freezable_loop, hung_writes, loop_on, mounted, scratch_loop
+from lab.disks import (fio_command, fio_job, freezable_loop, hung_writes, loop_on, mounted,
+                       scratch_loop)
 from lab.intervals import catch_up, during
 from lab.opstat import WORKLOADS, run, run_json, series, station, total, watch
-from lab.processes import IN_VM, PATIENCE, background, sh
+from lab.processes import IN_VM, PATIENCE, background, sh, together
 from lab.tasks import interrupted_seconds, schedstat, spinners, tasks_command
 from lab.tenants import (CGROUPS, IS_PURE_V2, Tenant, assert_owners_sum, by_owner, paused, resumed,
                          scratch_cgroup, tenant)
@@ -21,20 +21,6 @@ CPU = 1
 LABEL = f"cpu:{CPU}"
 READS = 200 if IN_VM else 5000
 also_in_vm = pytest.mark.also_in_vm
-
-
-def together(*commands):
-    """Runs them side by side, and returns what each printed."""
-    with contextlib.ExitStack() as stack:
-        processes = [stack.enter_context(background(*command, stdout=subprocess.PIPE))
-                     for command in commands]
-        outputs = [process.communicate(timeout=PATIENCE)[0] for process in processes]
-    assert not any(process.returncode for process in processes)
-    return outputs
-
-
-def fio_figures(output):
-    return json.loads(output[output.index("{"):])["jobs"][0]
 
 
 def read_blocks(disk, count):
@@ -61,8 +47,8 @@ def test_two_fio_jobs_in_two_cgroups(disk, scheduler, options):
     readings = series(observations, disk.label)
     assert_owners_sum(readings)
     lost = total(readings, "lost_events")
-    for who, truth in [(reader, fio_figures(outputs[0])["read"]),
-                       (writer, fio_figures(outputs[1])["write"])]:
+    for who, truth in [(reader, fio_job(outputs[0])["read"]),
+                       (writer, fio_job(outputs[1])["write"])]:
         assert by_owner(readings, "completions")[who.name] == \
             pytest.approx(truth["total_ios"], abs=lost)
         assert by_owner(readings, "bytes")[who.name] == \

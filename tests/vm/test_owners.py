@@ -12,10 +12,15 @@ from lab.vm_disks import mapped_disk, mirrored, null_disk, striped
 
 MIB = 1 << 20
 SECTORS = 65536
+CRYPT = f"crypt aes-xts-plain64 {bytes(range(32)).hex()} 0 {{}} 0"
 
 
 def dd(*options):
     return ["dd", "status=none", *options]
+
+
+def fio(disk, **options):
+    return fio_command(disk, output="/dev/null", **options)
 
 
 def observe(by, disks, *command):
@@ -31,16 +36,15 @@ def disk():
         yield scratch
 
 
-@pytest.mark.parametrize("target", [
-    "linear {} 0", "delay {} 0 2", f"crypt aes-xts-plain64 {'0123456789abcdef' * 3}{'0' * 16} 0 {{}} 0"],
-    ids=lambda target: target.split()[0])
+@pytest.mark.parametrize("target", ["linear {} 0", "delay {} 0 2", CRYPT],
+                         ids=lambda target: target.split()[0])
 @pytest.mark.parametrize("rw", ["randread", "randwrite"])
 def test_device_mapper_hands_the_owner_down(disk, target, rw):
     """dm-delay and dm-crypt submit from threads of their own."""
     sh("modprobe", "--all", "dm-crypt", "xts", "ecb")
     with mapped_disk("upper", f"0 {SECTORS} {target.format(disk.path)}") as upper:
         for figures in observe("program", [upper, disk],
-                               *fio_command(upper, rw=rw, iodepth=4, number_ios=100)):
+                               *fio(upper, rw=rw, iodepth=4, number_ios=100)):
             assert by_owner([figures], "bytes") == {"fio": 100 * 4096}
 
 
@@ -92,7 +96,7 @@ def test_the_kernels_own_work_is_called_what_it_is(disk):
 def test_a_flush_is_the_work_of_who_asked(disk, scheduler):
     disk.setting("scheduler").write_text(scheduler)
     with tenant() as who:
-        (figures,) = observe("cgroup", [disk], *who.command(*fio_command(
+        (figures,) = observe("cgroup", [disk], *who.command(*fio(
             disk, rw="randwrite", ioengine="psync", fsync=1, number_ios=20)))
     assert figures["operations"]["flush"]["completions"] >= 19
     assert by_owner([figures], "completions") == {who.name: figures["completions"]}
@@ -103,6 +107,5 @@ def test_a_request_that_its_cgroup_throttled_keeps_that_cgroup(disk):
     number = os.stat(disk.path).st_rdev
     with tenant() as who:
         (who.folder / "io.max").write_text(f"{os.major(number)}:{os.minor(number)} riops=100")
-        (figures,) = observe("cgroup", [disk], *who.command(*fio_command(disk, iodepth=8,
-                                                                         number_ios=80)))
+        (figures,) = observe("cgroup", [disk], *who.command(*fio(disk, iodepth=8, number_ios=80)))
     assert by_owner([figures], "bytes") == {who.name: 80 * 4096}

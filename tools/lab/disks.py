@@ -82,10 +82,13 @@ def poisson(rate: int) -> dict[str, object]:
             "ioengine": "psync"}
 
 
+def fio_job(output: str) -> Any:
+    return json.loads(output[output.index("{"):])["jobs"][0]
+
+
 def fio(disk: Disk, **options: object) -> Any:
     """Runs fio to its end, and returns its figures for the job."""
-    output = sh(*fio_command(disk, **options))
-    return json.loads(output[output.index("{"):])["jobs"][0]
+    return fio_job(sh(*fio_command(disk, **options)))
 
 
 @contextlib.contextmanager

@@ -6,7 +6,7 @@ import signal
 import subprocess
 import time
 from pathlib import Path
-from typing import Any, Callable, Iterator
+from typing import Any, Callable, Iterator, Sequence
 
 IN_VM = bool(os.environ.get("OPSTAT_IN_VM"))
 PATIENCE = 120 if IN_VM else 60
@@ -31,6 +31,18 @@ def background(*command: object, **options: Any) -> Iterator["subprocess.Popen[s
         finally:
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
+
+
+def together(*commands: Sequence[object]) -> list[str]:
+    """Runs commands that must succeed side by side, and returns their outputs."""
+    with contextlib.ExitStack() as stack:
+        processes = [stack.enter_context(background(*command, stdout=subprocess.PIPE))
+                     for command in commands]
+        outputs = [process.communicate(timeout=PATIENCE)[0] for process in processes]
+    for process in processes:
+        if process.returncode:
+            raise RuntimeError(f"{process.args!r}: exit {process.returncode}")
+    return outputs
 
 
 def wait_until(condition: Callable[[], object], what: str, timeout: float = PATIENCE) -> None:

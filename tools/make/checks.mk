@@ -23,7 +23,9 @@ test-quiet: check-programs
 validate: check-programs
 	@status=0; $(MAKE) --no-print-directory test-quiet || status=1; \
 		$(RUN_TOOL) checks.prediction || status=1; $(RUN_TOOL) checks.capacity || status=1; \
-		tools/vm/run 6.12 env $(RUN_TOOL) checks.capacity || status=1; exit $$status
+		tools/vm/run 6.12 env $(RUN_TOOL) checks.capacity || status=1; \
+		$(RUN_TOOL) checks.blame || status=1; \
+		tools/vm/run 6.12 env $(RUN_TOOL) checks.blame || status=1; exit $$status
 
 soak: check-programs
 	@$(RUN_TOOL) checks.soak
