@@ -134,6 +134,7 @@ def test_json_has_the_shares_and_the_manual_has_its_fields(log):
 def test_csv_adds_rows_and_last_columns_and_changes_no_others(log):
     plain = rows_of(run("report", log([job[:3] for job in NIGHT], "arrival,start,completion"),
                         "--format", "csv").stdout)
+    assert rows_of(run("report", log(NIGHT), "--format", "csv").stdout) == plain
     assert not [name for name in plain[0] if "owner" in name]
     station, *owners = rows_of(report(log(NIGHT), "--format", "csv"))
     assert list(station.items())[:len(plain[0])] == list(plain[0].items())

@@ -26,8 +26,8 @@ def spinning(tmp_path):
     link.symlink_to(WORKLOADS / "tasks")
     with contextlib.ExitStack() as stack:
         for cpu in 0, 1:
-            process = stack.enter_context(background("taskset", "-c", cpu, link, "spin", 2, PATIENCE,
-                                                     stdout=subprocess.PIPE))
+            process = stack.enter_context(background(
+                "taskset", "-c", cpu, link, "spin", 2, PATIENCE, stdout=subprocess.PIPE))
             assert process.stdout.readline()
         yield
 
