@@ -1,5 +1,7 @@
 """A recording's stream of bits, read and written as docs/recording-format.md describes it."""
 
+import struct
+
 
 class Bits:
     def __init__(self, blob):
@@ -53,6 +55,12 @@ def decode_stations(blob):
             histogram.append(bucket(histogram[-1]))
         assert sum(histogram) == sum(level[2] for level in levels)
         yield station_id, n_start, n_end, levels, totals
+
+
+def last_section(blob):
+    """The bytes of section 1, found by the head that gives their size."""
+    return next(blob[at:] for at in range(8, len(blob))
+                if blob[at - 8:at] == struct.pack("<2I", 1, len(blob) - at))
 
 
 class BitWriter:

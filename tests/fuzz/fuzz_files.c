@@ -1,4 +1,4 @@
-/* libFuzzer's bytes as a file to report on, a model, a recording's counts and a figure for laws. */
+/* libFuzzer's bytes as a file to report on, a model, a recording's parts and a figure for laws. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -9,6 +9,8 @@
 #include "opstat.h"
 #include "recording/format1.h"
 #include "recording/layout.h"
+#include "recording/owners_reader.h"
+#include "recording/schema.h"
 #include "view/view.h"
 
 #define STEPS_MAX 8
@@ -59,6 +61,43 @@ static void as_counts(const uint8_t *data, size_t size)
     observation_free(&observation);
 }
 
+/* Some owners share a cgroup or a program, and some have no cgroup. */
+static sqlite3 *table_of_owners(void)
+{
+    static sqlite3 *db;
+
+    if (!db && (sqlite3_open(":memory:", &db) ||
+                sqlite3_exec(db,
+                             CREATE_OWNERS
+                             "WITH ids (id) AS (VALUES (1) UNION SELECT id + 1 FROM ids LIMIT 99)"
+                             "INSERT INTO owners SELECT id, iif(id % 9, id / 2, ''),"
+                             " iif(id % 4, id % 3, '" OWNER_OTHER "'), id, 0 FROM ids",
+                             NULL, NULL, NULL)))
+        abort();
+    return db;
+}
+
+static void as_owners(const uint8_t *data, size_t size)
+{
+    struct observation observation = {.duration_ns = NS_PER_SECOND};
+    struct station *station =
+        observation_station(&observation, kind_named(size % 2 ? "disk" : "cpu"), "a");
+    struct analyst *analyst = analyst_new(NULL);
+    struct owners_reader reader = {0};
+    struct analysis analysis;
+
+    station->flags = STATION_OWNED;
+    analyst_group_by(analyst, size % 4 < 2 ? BY_CGROUP : BY_PROGRAM);
+    owner_names_open_to_read(&reader.names, table_of_owners());
+    if (owners_decode(&reader, data, size, &(struct ledger_target){&station->ledger, 1ULL << 40},
+                      1) == 0 &&
+        analyst_add(analyst, &observation, &analysis) == 0)
+        json_decref(analysis_to_json(&analysis, true));
+    owners_reader_close(&reader);
+    analyst_free(analyst);
+    observation_free(&observation);
+}
+
 static void as_figures(char *text)
 {
     struct calculation *calculation = calloc(1, sizeof(*calculation));
@@ -82,6 +121,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     } else {
         as_file(data, size);
         as_counts(data, size);
+        as_owners(data, size);
     }
     opstat_free(opstat);
     free(text);

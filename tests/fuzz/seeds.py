@@ -7,8 +7,10 @@ import sys
 from pathlib import Path
 
 from lab.traces import Event, blkparse_line, blktrace_record, ftrace_line, perf_line
+from recording_format import last_section
 
 RECORDING = Path(__file__).parents[1] / "data/version1.opstat"
+OWNERS = RECORDING.with_name("owners.opstat")
 EVENTS = [Event(1000 * step, action, flags, 8 * (step % 2), 8) for step, (action, flags) in
           enumerate(zip("QQIIDDRCDCCC", ["R", "FWS"] * 6))]
 CSV = "Title\narrival;start;Latency (ms);station\n1,5;1,6;1.200,5;a\n2;2;7;\"b\"\n"
@@ -17,11 +19,16 @@ MODEL = {"format": 1, "classes": [{"name": "a", "users": 3, "think_time": "1s"},
          "stations": [{"name": "x", "demand": {"a": 0.1, "b": 0.2}, "servers": 2, "variability": 2},
                       {"name": "y", "service_time": 0.1, "visits": 2, "rates": [1, 1.5]}]}
 
+
+def counts_in(path):
+    with contextlib.closing(sqlite3.connect(f"file:{path}?immutable=1", uri=True)) as database:
+        return [counts for (counts,) in database.execute("SELECT counts FROM intervals")]
+
+
 if __name__ == "__main__":
-    with contextlib.closing(sqlite3.connect(f"file:{RECORDING}?immutable=1", uri=True)) as database:
-        (counts,) = database.execute("SELECT counts FROM intervals").fetchone()
     seeds = [RECORDING.read_bytes(), RECORDING.with_name("version2.opstat").read_bytes(),
-             counts, CSV.encode(), CSV.encode("utf-16"),
+             OWNERS.read_bytes(), *map(last_section, counts_in(OWNERS)),
+             counts_in(RECORDING)[0], CSV.encode(), CSV.encode("utf-16"),
              gzip.compress(CSV.encode()), json.dumps(MODEL).encode(),
              b"arrival,completion\n2026-12-21T09:00:00Z,2026-12-21 10:00:01.5+01:00\n",
              b"N=25 Z=15s U.a=35% S.a=40ms V.a=7 M=2GiB",
