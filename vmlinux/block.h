@@ -13,6 +13,8 @@
 #define MINOR_BITS 20
 
 enum req_flag_bits {
+    __REQ_FUA,
+    __REQ_PREFLUSH,
     __REQ_BACKGROUND,
 };
 
@@ -124,9 +126,22 @@ BLOCK_ACCESSOR const struct cgroup_subsys_state *bio_cgroup_state(const struct b
     return bpf_core_field_exists(bio->bi_blkg) ? &bio->bi_blkg->blkcg->css : 0;
 }
 
+/* The same state's cgroup, for a bare address. */
+BLOCK_ACCESSOR const struct cgroup *read_bio_cgroup(const struct bio *bio)
+{
+    return bpf_core_field_exists(bio->bi_blkg) ? BPF_CORE_READ(bio, bi_blkg, blkcg, css.cgroup) : 0;
+}
+
 BLOCK_ACCESSOR bool bio_is_background(const struct bio *bio)
 {
     return bio->bi_opf >> bpf_core_enum_value(enum req_flag_bits, __REQ_BACKGROUND) & 1;
+}
+
+/* Whether the data must be durable, or that written before it. */
+BLOCK_ACCESSOR bool bio_asks_for_flush(const struct bio *bio)
+{
+    return bio->bi_opf & (1U << bpf_core_enum_value(enum req_flag_bits, __REQ_FUA) |
+                          1U << bpf_core_enum_value(enum req_flag_bits, __REQ_PREFLUSH));
 }
 
 /* True of clones, and of direct I/O that a kernel thread does on pages that it was given. */

@@ -30,8 +30,13 @@ int BPF_PROG(bio_submitted, struct bio *bio)
 {
     __u32 row = bio_row(bio), bytes = bio->bi_iter.bi_size;
     enum disk_operation operation = operation_of(bio->bi_opf);
+    __u32 owner = ID_OTHER;
     struct slot_ref ref;
 
+    if (counts_owners() && takes_notes())
+        owner = note_submission(bio);
+    else if (counts_owners() && row < ROW_NONE)
+        owner = submitter_of(bio);
     if (row >= ROW_NONE || event_dropped_on_purpose())
         return 0;
     if (slot_find(&ref, address_of(bio)) && ref.state & SLOT_PRESENT)
@@ -42,7 +47,7 @@ int BPF_PROG(bio_submitted, struct bio *bio)
                             .row = row,
                             .operation = operation == DISK_WRITE && !bytes ? DISK_FLUSH : operation,
                             .phase = PHASE_BIO},
-              counts_owners() ? bio_owner(bio) : ID_OTHER);
+              owner);
     return 0;
 }
 

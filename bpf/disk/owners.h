@@ -4,13 +4,26 @@
 #include "bpf/common/blame.h"
 #include "bpf/disk/submitters.h"
 
+/* Flushes, and writes that come with one, since the loader last looked. */
+__u64 flushing_requests;
+/* Set once a driver has refused a request before the request's first event. */
+bool has_refusals;
+
+/* For a bare address. */
+__noinline __u32 unknown_flush_owner(__u64 bio)
+{
+    struct owner_key key = {.program = "flush"};
+
+    return counts_owners() ? kernel_owner(&key, read_bio_cgroup((const struct bio *)bio))
+                           : ID_OTHER;
+}
+
 /*
  * A flush is the work of the request that asked for it first, whose tag it borrows. Others that
  * asked meanwhile share it for nothing.
  */
 __noinline __u32 flush_owner(__u64 flush)
 {
-    struct owner_key unknown = {.program = "flush"};
     const struct request *asker;
     const struct bio_vec *vector;
     const struct bio *bio;
@@ -18,6 +31,7 @@ __noinline __u32 flush_owner(__u64 flush)
 
     if (!counts_owners())
         return ID_OTHER;
+    __sync_fetch_and_add(&flushing_requests, 1);
     asker = request_with_tag_of((const struct request *)flush);
     if (asker && slot_find(&ref, (__u64)asker) && ref.state & SLOT_PRESENT)
         return ref.slot->owner;
@@ -25,18 +39,61 @@ __noinline __u32 flush_owner(__u64 flush)
     vector = BPF_CORE_READ(bio, bi_io_vec);
     return (__u16)read_note(
                vector_hash((__u64)bio, (__u64)vector, (__u64)BPF_CORE_READ(vector, bv_page)))
-               ?: kernel_owner(&unknown, 0);
+               ?: unknown_flush_owner((__u64)bio);
 }
 
-INLINE __u32 request_owner(const struct request *request)
+INLINE __u64 refusal_hash(const struct request *request)
+{
+    return note_hash(address_of(request), address_of(request->bio));
+}
+
+/* A refusal's note serves once. */
+INLINE __u32 take_refusal(const struct request *request)
+{
+    __u64 hash = refusal_hash(request);
+    __u32 note = read_note(hash);
+
+    if (note)
+        write_note(hash, 0);
+    return (__u16)note;
+}
+
+/*
+ * A write that waited for a flush is started by a worker, or goes round the scheduler and is issued
+ * by whoever runs the queue next.
+ */
+INLINE bool has_left_its_task(const struct request *request, bool is_issue)
+{
+    return current_task()->flags & PF_KTHREAD || (is_issue && request->internal_tag >= 0);
+}
+
+/* At the request's first event. */
+INLINE __u32 request_owner(const struct request *request, bool is_issue)
 {
     const struct bio *bio = request->bio;
+    __u32 owner = 0;
 
-    if (bio)
-        return bio_owner(bio);
-    if ((request->cmd_flags & REQ_OP_MASK) == REQ_OP_FLUSH)
-        return flush_owner(address_of(request));
-    return task_owner((const struct task_struct___owned *)bpf_get_current_task_btf());
+    if (!bio)
+        return (request->cmd_flags & REQ_OP_MASK) == REQ_OP_FLUSH ? flush_owner(address_of(request))
+                                                                  : task_owner(current_task());
+    if (has_refusals)
+        owner = take_refusal(request);
+    if (!owner && takes_notes())
+        owner = (__u16)read_note(bio_hash(bio));
+    if (bio_asks_for_flush(bio) && has_left_its_task(request, is_issue)) {
+        __sync_fetch_and_add(&flushing_requests, 1);
+        return owner ?: unknown_flush_owner(address_of(bio));
+    }
+    return owner ?: submitter_of(bio);
+}
+
+/* The first refusal comes in the submitter's task, and the next try may not. */
+INLINE void note_refusal(const struct request *request)
+{
+    if (!request->bio)
+        return;
+    write_note(refusal_hash(request), note_of_owner(request_owner(request, true)));
+    has_refusals = true;
 }
 
 /*

@@ -67,7 +67,7 @@ INLINE void enter(struct request *request, enum phase phase)
                             .row = row,
                             .operation = operation_of(request->cmd_flags),
                             .phase = phase},
-              counts_owners() ? request_owner(request) : ID_OTHER);
+              counts_owners() ? request_owner(request, phase == PHASE_ISSUED) : ID_OTHER);
 }
 
 SEC("tp_btf/block_rq_insert")
@@ -92,8 +92,12 @@ int BPF_PROG(request_requeued, struct request *request)
 
     if (row >= ROW_NONE || event_dropped_on_purpose())
         return 0;
-    if (find_request(&ref, request) && ref.slot->job.phase == PHASE_ISSUED)
+    if (!find_request(&ref, request)) {
+        if (counts_owners())
+            note_refusal(request);
+    } else if (ref.slot->job.phase == PHASE_ISSUED) {
         ref.slot->job.phase = PHASE_QUEUED;
+    }
     return tally(row, DISK_REQUEUES);
 }
 

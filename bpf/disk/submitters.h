@@ -1,7 +1,8 @@
 /*
  * Whose a bio is. Only its submission is sure to happen in its owner's task: a request may be
  * inserted or issued by a worker, or by whoever runs the queue next. So the submission leaves a
- * note, which the request's first event reads.
+ * note, which the request's first event reads. The loader switches notes on only where that can
+ * happen (user/kinds/disk/noting.c).
  *
  * A note's key is the bio's vector of pages, which its splits and clones share. That carries the
  * owner down through dm and md, even where their own threads submit the clones. A loop device hands
@@ -20,6 +21,9 @@
 /* A note is [its key's hash: 39 bits][NOTE_HANDED_DOWN][generation: 8 bits][id: 16 bits]. */
 SHARED_ARRAY(notes, __u64);
 
+/* Odd while notes are on. It is part of each key, so no note outlives a switch. */
+__u64 note_switches;
+
 #define NOTE_HANDED_DOWN (1ULL << 24) /* For a bio that is about to be submitted. */
 #define NOTE_OWNER_MASK (NOTE_HANDED_DOWN - 1)
 #define NOTE_HASH(note) ((note) >> 25)
@@ -27,9 +31,19 @@ SHARED_ARRAY(notes, __u64);
 /* The most pieces of memory that a bio has. */
 #define BIO_VECTORS_MAX 256
 
+INLINE const struct task_struct___owned *current_task(void)
+{
+    return (const struct task_struct___owned *)bpf_get_current_task_btf();
+}
+
+INLINE bool takes_notes(void)
+{
+    return note_switches & 1;
+}
+
 INLINE __u64 note_hash(__u64 first, __u64 second)
 {
-    __u64 mixed = (first * 0x9e3779b97f4a7c15ULL) ^ second;
+    __u64 mixed = ((first + note_switches) * 0x9e3779b97f4a7c15ULL) ^ second;
 
     return (mixed ^ mixed >> 32) * 0xd6e8feb86659fd93ULL;
 }
@@ -96,12 +110,10 @@ INLINE __u64 sector_hash(__u32 device, __u64 sector)
 /* Work that no program is known for. It still has a cgroup, unless `cgroup` is a root or NULL. */
 INLINE __u32 kernel_owner(struct owner_key *key, const struct cgroup *cgroup)
 {
-    if (!cgroup || !cgroup->level) {
-        key->cgroup = KEY_IN_KERNEL;
-        return find_owner(key, 0);
-    }
-    key->cgroup = cgroup_number(cgroup) | KEY_IN_KERNEL;
-    return find_owner(key, address_of(cgroup));
+    if (cgroup && !BPF_CORE_READ(cgroup, level))
+        cgroup = 0;
+    key->cgroup = KEY_IN_KERNEL | (cgroup ? BPF_CORE_READ(cgroup, self.serial_nr) + 1 : 0);
+    return find_owner(key, (__u64)cgroup);
 }
 
 /*
@@ -119,9 +131,7 @@ INLINE bool writes_for_another(const struct bio *bio, const struct task_struct__
 /* The owner as far as the current task and the bio itself show it. */
 INLINE __u32 submitter_of(const struct bio *bio)
 {
-    const struct task_struct___owned *task =
-        (const struct task_struct___owned *)bpf_get_current_task_btf();
-    const struct cgroup_subsys_state *charged;
+    const struct task_struct___owned *task = current_task();
     bool is_kernel = task->flags & PF_KTHREAD;
     struct owner_key key;
 
@@ -136,24 +146,15 @@ INLINE __u32 submitter_of(const struct bio *bio)
         read_program(&key, task);
         drop_instance(&key);
     }
-    charged = bio_cgroup_state(bio);
-    return kernel_owner(&key, charged ? charged->cgroup : 0);
-}
-
-/* The id of the owner of a bio that has been submitted. */
-INLINE __u32 bio_owner(const struct bio *bio)
-{
-    return (__u16)read_note(bio_hash(bio)) ?: submitter_of(bio);
+    return kernel_owner(&key, read_bio_cgroup(bio));
 }
 
 /* What the bio has from the one that it was made for, or 0. A kernel thread owns none of it. */
 INLINE __u32 inherited_note(const struct bio *bio, __u64 hash)
 {
-    const struct task_struct___owned *task =
-        (const struct task_struct___owned *)bpf_get_current_task_btf();
     __u32 note;
 
-    if (!(task->flags & PF_KTHREAD))
+    if (!(current_task()->flags & PF_KTHREAD))
         return 0;
     note = read_note(hash);
     if (note & NOTE_HANDED_DOWN)
@@ -191,9 +192,8 @@ INLINE void note_pages(const struct bio *bio, __u32 note)
         left -= note_page(piece, note);
 }
 
-/* It fires for every disk, since one that is not measured may lie above one that is. */
-SEC("tp_btf/block_bio_queue")
-int BPF_PROG(note_submitter, struct bio *bio)
+/* For every disk, since one that is not measured may lie above one that is. Returns the id. */
+INLINE __u32 note_submission(const struct bio *bio)
 {
     const struct gendisk *disk = bio->bi_bdev->bd_disk;
     __u64 hash = bio_hash(bio);
@@ -204,6 +204,13 @@ int BPF_PROG(note_submitter, struct bio *bio)
         note_pages(bio, note);
     else if (!disk->queue->mq_ops)
         write_note(sector_hash(disk_device(disk), bio->bi_iter.bi_sector), note);
+    return (__u16)note;
+}
+
+SEC("tp_btf/block_bio_queue")
+int BPF_PROG(note_submitter, struct bio *bio)
+{
+    note_submission(bio);
     return 0;
 }
 

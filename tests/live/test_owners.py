@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from lab.disks import (fio_command, fio_job, freezable_loop, hung_writes, loop_on, mounted,
-                       scratch_loop)
+                       new_loop_number, scratch_loop)
 from lab.intervals import catch_up, during
 from lab.opstat import WORKLOADS, run, run_json, series, station, total, watch
 from lab.processes import IN_VM, PATIENCE, background, sh, together
@@ -148,6 +148,17 @@ def test_a_loop_device_hands_its_owner_down(disk):
         assert by_owner([figures], "bytes")[who.name] >= 4096 * (256 - figures["lost_events"])
 
 
+def test_flushes_find_their_program_once_they_have_been_seen():
+    with new_loop_number() as fresh, scratch_loop(device=fresh.path) as disk, \
+            watch("--by", "program", disk.label, interval=INTERVAL) as running:
+        command = fio_command(disk, rw="randwrite", ioengine="psync", fsync=1, number_ios=50)
+        first, second = (series(during(running, lambda: sh(*command))[1], disk.label)
+                         for _ in range(2))
+    assert set(by_owner(first, "completions")) <= {"fio", "flush"}
+    assert total(second, "operations.flush.completions") > 40
+    assert set(by_owner(second, "completions")) == {"fio"}
+
+
 def test_requests_older_than_opstat_go_to_other():
     with freezable_loop() as (disk, folder), hung_writes(disk, folder, 3):
         (observation,) = run_json("--by", "program", disk.label, 0.2, 1)
@@ -178,7 +189,6 @@ def test_short_lived_owners_keep_their_own_work_while_ids_are_reused(disk):
                                            "--max-owners", room)
     assert_owners_sum(readings + cpus)
     owned = by_owner(readings, "bytes")
-    print(len(owned), owned["other"], gained, total(readings, "lost_events"))
     numbers = [number for number in range(1, cgroups + 1) if owned[f"{parent}/{number}"]]
     assert len(numbers) > room
     for number in numbers:

@@ -1,14 +1,17 @@
 """Owners through stacked disks, writeback and flushes, under pure cgroup v2."""
 import contextlib
 import os
+import shutil
+from pathlib import Path
 
 import pytest
 
 from lab.disks import fio_command, loop_on, mounted
-from lab.opstat import run_json, station
-from lab.processes import sh
+from lab.intervals import during
+from lab.opstat import run_json, station, watch
+from lab.processes import sh, together
 from lab.tenants import IS_PURE_V2, assert_owners_sum, by_owner, tenant
-from lab.vm_disks import mapped_disk, mirrored, null_disk, striped
+from lab.vm_disks import mapped_disk, mirrored, null_disk, scsi_disk, striped
 
 MIB = 1 << 20
 SECTORS = 65536
@@ -93,13 +96,39 @@ def test_the_kernels_own_work_is_called_what_it_is(disk):
 
 
 @pytest.mark.parametrize("scheduler", ["none", "mq-deadline"])
-def test_a_flush_is_the_work_of_who_asked(disk, scheduler):
+@pytest.mark.parametrize("how", [{"fsync": 1}, {"sync": 1}], ids=["fsync", "O_SYNC"])
+def test_a_flush_is_the_work_of_who_asked(disk, scheduler, how):
+    """The program is known for sure only on a disk that has had flushes before."""
     disk.setting("scheduler").write_text(scheduler)
+    command = fio(disk, rw="randwrite", ioengine="psync", number_ios=20, end_fsync=1, **how)
     with tenant() as who:
-        (figures,) = observe("cgroup", [disk], *who.command(*fio(
-            disk, rw="randwrite", ioengine="psync", fsync=1, number_ios=20)))
-    assert figures["operations"]["flush"]["completions"] >= 19
-    assert by_owner([figures], "completions") == {who.name: figures["completions"]}
+        for by, name in [("cgroup", who.name), ("program", "fio")]:
+            (figures,) = observe(by, [disk], *who.command(*command))
+            assert figures["operations"]["flush"]["completions"] > 0
+            assert by_owner([figures], "completions") == {name: figures["completions"]}
+
+
+@contextlib.contextmanager
+def shallow_scsi_disk():
+    with scsi_disk() as disk:
+        Path("/sys/block", disk.name, "device/queue_depth").write_text("2")
+        yield disk
+
+
+@pytest.mark.parametrize("make", [shallow_scsi_disk, lambda: null_disk("limited", mbps=1)],
+                         ids=["past its depth", "past its rate"])
+def test_requests_that_a_disk_refuses_keep_their_program(make, tmp_path):
+    """A worker or another program issues them later."""
+    shutil.copy(shutil.which("fio"), tmp_path / "second")
+    with make() as disk:
+        disk.setting("scheduler").write_text("none")
+        disk.setting("nomerges").write_text("2")
+        with watch("--by", "program", disk.label) as running:
+            during(running, lambda: together(
+                fio(disk, iodepth=8, number_ios=300),
+                [tmp_path / "second", *fio(disk, iodepth=8, number_ios=200)[1:]]))
+    assert by_owner(running.series(disk.label), "bytes") == \
+        {"fio": 300 * 4096, "second": 200 * 4096}
 
 
 def test_a_request_that_its_cgroup_throttled_keeps_that_cgroup(disk):

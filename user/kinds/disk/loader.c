@@ -13,6 +13,7 @@
 #include "bpf/disk/maps.h"
 #include "disk.skel.h"
 #include "kinds/disk/kind.h"
+#include "kinds/disk/noting.h"
 #include "kinds/disk/resolve.h"
 #include "kinds/disk/sysfs.h"
 #include "probe/probe.h"
@@ -54,16 +55,10 @@ struct disk_probe {
     struct row_record *records;
     uint64_t uevents; /* How many the kernel had sent when the list was made. */
     uint64_t drains;
+    struct noting noting;
+    uint64_t completions; /* In the last drain, if owners are counted. */
     bool per_cpu;
 };
-
-static bool is_wanted(const struct disk_probe *self, const struct disk *disk)
-{
-    struct station station = {0};
-
-    disk_identify(disk, &station);
-    return selection_includes(self->selection, &station);
-}
 
 /* Unused loop and zram devices get no row until their first I/O, unless they were named. */
 static bool needs_row(const struct disk_probe *self, const struct disk *disk)
@@ -150,7 +145,7 @@ static int enter_disk(struct disk_probe *self, const struct disk *disk, bool bio
     const struct station_key *key = &disk->key.key;
     int result;
 
-    if (!is_wanted(self, disk))
+    if (!disk_is_selected(disk, self->selection))
         result = table_ignore(table, key, error);
     else if (!needs_row(self, disk))
         result = table_unignore(table, key, error);
@@ -159,22 +154,46 @@ static int enter_disk(struct disk_probe *self, const struct disk *disk, bool bio
     return result >= 0 || result == -ENOSPC ? 0 : result;
 }
 
-/* Remaps fire for every partition's I/O, but matter only below a stacked disk, measured or not. */
-static int follow_remaps(struct disk_probe *self, struct error *error)
+/*
+ * Only one program runs for a submission: that which counts bios takes the notes too. Remaps fire
+ * for every partition's I/O, so they wait for a disk that needs them.
+ */
+static int switch_notes(struct disk_probe *self, struct error *error)
 {
     struct disk_bpf *bpf = self->bpf;
+    bool is_on = noting_is_wanted(&self->noting);
+    bool needs_program = is_on && !bpf->links.bio_submitted;
+    int result = 0;
 
-    for (size_t i = 0; self->probe.owners && !bpf->links.note_remap && i < self->list.count; i++)
-        if (counts_bios(&self->list.disks[i]) && disk_has_members(&self->list.disks[i]))
-            return attach_program(&bpf->links.note_remap, bpf->progs.note_remap, error);
-    return 0;
+    if (needs_program && !bpf->links.note_submitter)
+        result = attach_program(&bpf->links.note_submitter, bpf->progs.note_submitter, error);
+    if (!result && self->noting.for_remaps && !bpf->links.note_remap)
+        result = attach_program(&bpf->links.note_remap, bpf->progs.note_remap, error);
+    if (!result && is_on != (bpf->bss->note_switches & 1))
+        __atomic_add_fetch(&bpf->bss->note_switches, 1, __ATOMIC_SEQ_CST);
+    if (!needs_program) {
+        bpf_link__destroy(bpf->links.note_submitter);
+        bpf->links.note_submitter = NULL;
+    }
+    return result;
+}
+
+static int review_notes(struct disk_probe *self, struct error *error)
+{
+    noting_weigh_flushes(
+        &self->noting, __atomic_exchange_n(&self->bpf->bss->flushing_requests, 0, __ATOMIC_RELAXED),
+        self->completions);
+    self->completions = 0;
+    return switch_notes(self, error);
 }
 
 static int enter_disks(struct disk_probe *self, struct error *error)
 {
     bool bios_were_off = !self->bpf->links.bio_ended, needs_bios = false;
-    int result = follow_remaps(self, error);
+    int result = 0;
 
+    if (self->probe.owners)
+        noting_survey(&self->noting, &self->list, self->selection);
     for (size_t i = 0; !result && i < self->list.count; i++) {
         const struct disk *disk = &self->list.disks[i];
 
@@ -204,7 +223,7 @@ static bool bio_disk_got_medium(const struct disk_probe *self)
     for (size_t i = 0; !self->bpf->links.bio_ended && i < self->list.count; i++) {
         const struct disk *disk = &self->list.disks[i];
 
-        if (counts_bios(disk) && !disk->has_medium && is_wanted(self, disk) &&
+        if (counts_bios(disk) && !disk->has_medium && disk_is_selected(disk, self->selection) &&
             disk_has_medium(disk->kernel_name))
             return true;
     }
@@ -230,6 +249,8 @@ static int prepare(struct probe *probe, struct error *error)
         if (!result)
             result = enter_disks(self, error);
     }
+    if (!result && probe->owners)
+        result = review_notes(self, error);
     /* With --per-cpu the rows do not know n, so the sweep cannot be skipped. */
     if (!result && (self->per_cpu || any_job_is_present(probe->table)))
         result = probe_run(self->bpf->progs.sweep, NULL, 0, error);
@@ -320,6 +341,8 @@ static enum row_fate describe(struct probe *probe, uint32_t row, const struct st
         station->flags |= STATION_NO_WAIT;
     station->totals[TOTAL_LOST_EVENTS] += record->missed;
     record->missed = 0;
+    if (probe->owners)
+        self->completions += station_sums(station).completions;
     return is_there && (record->disk.has_medium || !station_is_idle(station) ||
                         selection_names(self->selection, station))
                ? ROW_SHOWN
@@ -409,13 +432,13 @@ static int open_probe(struct probe **opened, const struct live_options *options,
     result = disks_scan(&self->list, error);
     if (!result)
         result = load(self, options, error);
-    /* First of all, so that it runs before the program that counts the same bio. */
-    if (!result && self->probe.owners)
-        result = attach_program(&self->bpf->links.note_submitter, self->bpf->progs.note_submitter,
-                                error);
     if (!result) {
         table_admit_unknown(self->probe.table, true);
         result = enter_disks(self, error);
+    }
+    if (!result && self->probe.owners) {
+        noting_recall_flushes(&self->noting, &self->list, self->selection);
+        result = switch_notes(self, error);
     }
     if (!result)
         result = attach_request_programs(self->bpf, error);

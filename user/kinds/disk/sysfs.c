@@ -19,6 +19,7 @@ enum {
     WRITES = 4,
     IN_FLIGHT = 8,
     DISCARDS = 11,
+    FLUSHES = 15,
     STAT_FIELDS
 };
 
@@ -121,6 +122,14 @@ void disk_identify(const struct disk *disk, struct station *station)
     station_name(station, &disk_kind, disk->name);
     copy_printable(station->facts.alias, sizeof(station->facts.alias),
                    strcmp(disk->name, disk->key.name) == 0 ? "" : disk->key.name);
+}
+
+bool disk_is_selected(const struct disk *disk, const struct selection *selection)
+{
+    struct station station = {0};
+
+    disk_identify(disk, &station);
+    return selection_includes(selection, &station);
 }
 
 /* The file reads "none [mq-deadline] kyber". */
@@ -234,5 +243,5 @@ struct disk_counts disk_read_counts(const struct disk *disk)
     for (size_t i = 0; i < STAT_FIELDS; i++)
         fields[i] = strtoull(next, &next, 10);
     return (struct disk_counts){fields[READS] + fields[WRITES] + fields[DISCARDS],
-                                fields[IN_FLIGHT]};
+                                fields[IN_FLIGHT], fields[FLUSHES]};
 }

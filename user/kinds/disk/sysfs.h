@@ -29,13 +29,14 @@ bool disk_has_medium(const char *kernel_name);
 bool disk_has_members(const struct disk *disk);
 /* Sets the station's kind, name and alias. */
 void disk_identify(const struct disk *disk, struct station *station);
+bool disk_is_selected(const struct disk *disk, const struct selection *selection);
 /* `disk` is one that disks_find() gave. Leaves the alias alone. */
 void disk_read_facts(const struct disk_list *list, const struct disk *disk,
                      struct station_facts *facts);
 
 /* The kernel's own counts. */
 struct disk_counts {
-    uint64_t completed, in_flight;
+    uint64_t completed, in_flight, flushes;
 };
 
 struct disk_counts disk_read_counts(const struct disk *disk);
