@@ -43,7 +43,24 @@ struct bvec_iter {
     unsigned int bi_size, bi_idx, bi_bvec_done;
 } KERNEL_TYPE;
 
-struct page;
+struct bdi_writeback {
+    struct cgroup_subsys_state *memcg_css;
+} KERNEL_TYPE;
+
+struct address_space;
+
+struct inode___written {
+    struct address_space *i_mapping;
+    struct bdi_writeback *i_wb; /* Only with CONFIG_CGROUP_WRITEBACK. */
+} KERNEL_TYPE;
+
+struct address_space {
+    struct inode___written *host;
+} KERNEL_TYPE;
+
+struct page {
+    struct address_space *mapping;
+} KERNEL_TYPE;
 
 struct bio_vec {
     struct page *bv_page;
@@ -130,6 +147,21 @@ BLOCK_ACCESSOR const struct cgroup_subsys_state *bio_cgroup_state(const struct b
 BLOCK_ACCESSOR const struct cgroup *read_bio_cgroup(const struct bio *bio)
 {
     return bpf_core_field_exists(bio->bi_blkg) ? BPF_CORE_READ(bio, bi_blkg, blkcg, css.cgroup) : 0;
+}
+
+/*
+ * The cgroup for whose dirty pages the bio's file is written back, or NULL. That takes only the
+ * memory controller, which systemd gives each unit, so it can lie below the bio's own cgroup. Takes
+ * a bare address. A page that is no file's has something else in `mapping`.
+ */
+BLOCK_ACCESSOR const struct cgroup *read_dirtying_cgroup(const struct bio *bio)
+{
+    const struct address_space *mapping = BPF_CORE_READ(bio, bi_io_vec, bv_page, mapping);
+    const struct inode___written *file = BPF_CORE_READ(mapping, host);
+
+    if (!bpf_core_field_exists(file->i_wb) || BPF_CORE_READ(file, i_mapping) != mapping)
+        return 0;
+    return BPF_CORE_READ(file, i_wb, memcg_css, cgroup);
 }
 
 BLOCK_ACCESSOR bool bio_is_background(const struct bio *bio)

@@ -116,6 +116,19 @@ INLINE __u32 kernel_owner(struct owner_key *key, const struct cgroup *cgroup)
     return find_owner(key, (__u64)cgroup);
 }
 
+/* For a bare address. */
+__noinline __u32 writeback_owner(__u64 address)
+{
+    const struct bio *bio = (const struct bio *)address;
+    struct owner_key key = {.program = "writeback"};
+    const struct cgroup *dirtier;
+
+    if (!counts_owners())
+        return ID_OTHER;
+    dirtier = read_dirtying_cgroup(bio);
+    return kernel_owner(&key, BPF_CORE_READ(dirtier, level) ? dirtier : read_bio_cgroup(bio));
+}
+
 /*
  * A task that syncs a file also writes the pages that other cgroups dirtied. The bio then names
  * that cgroup.
@@ -141,7 +154,7 @@ INLINE __u32 submitter_of(const struct bio *bio)
         key = (struct owner_key){.program = "flush"};
     } else if (bio->bi_opf & REQ_OP_WRITE &&
                (!is_kernel || bio_is_background(bio) || task_writes_back(task))) {
-        key = (struct owner_key){.program = "writeback"};
+        return writeback_owner(address_of(bio));
     } else {
         read_program(&key, task);
         drop_instance(&key);

@@ -10,7 +10,7 @@ from lab.disks import fio_command, loop_on, mounted
 from lab.intervals import during
 from lab.opstat import run_json, station, watch
 from lab.processes import sh, together
-from lab.tenants import IS_PURE_V2, assert_owners_sum, by_owner, tenant
+from lab.tenants import IS_PURE_V2, Tenant, assert_owners_sum, by_owner, scratch_cgroup, tenant
 from lab.vm_disks import mapped_disk, mirrored, null_disk, scsi_disk, striped
 
 MIB = 1 << 20
@@ -85,6 +85,16 @@ def test_writeback_is_charged_to_the_cgroup_that_dirtied(disk, how):
         owned = by_owner(observe("cgroup", [disk], "sync", *files), "bytes")
     assert 3 * MIB <= owned[first.name] < 3.1 * MIB
     assert MIB <= owned[second.name] < 1.1 * MIB
+
+
+def test_writeback_finds_a_unit_that_has_no_io_controller(disk):
+    """As systemd sets them up. The bio names only the slice above."""
+    with mounted(disk) as folder, tenant() as above, scratch_cgroup(above.folder) as unit:
+        (above.folder / "cgroup.subtree_control").write_text("+memory")
+        sh(*Tenant(unit, unit).command(*dd("if=/dev/zero", f"of={folder}/file", "bs=1M",
+                                           "count=2")))
+        owned = by_owner(observe("cgroup", [disk], "sync", "--file-system", folder), "bytes")
+    assert owned[f"{above.name}/{unit.name}"] >= 2 * MIB
 
 
 def test_the_kernels_own_work_is_called_what_it_is(disk):
