@@ -16,6 +16,12 @@
  */
 #define BLAMED_SHARE_MIN 0.5
 
+/*
+ * For each of an owner's jobs, this much waiting can be the rounding of its turns, and has no cause
+ * to be found. Much more would pass off a short wait that has not ended as none.
+ */
+#define ROUNDING_SECONDS 1e-6
+
 /* What one station's account becomes among the groups. */
 struct member {
     int group;
@@ -178,14 +184,17 @@ static uint32_t share_out(struct ownership *ownership, uint32_t victim, uint32_t
                           struct owner_figures *owner)
 {
     const struct ledger *groups = &ownership->groups;
+    bool has_waited = owner->waiting_seconds > ROUNDING_SECONDS * (owner->completions + 1);
     double blamed_ns = 0;
     uint32_t end = first;
+    bool is_covered;
 
     while (end < groups->blame_count && groups->blames[end].victim == victim)
         blamed_ns += groups->blames[end++].ns;
-    owner->lacks_delays = blamed_ns / 1e9 < BLAMED_SHARE_MIN * owner->waiting_seconds;
+    is_covered = blamed_ns / 1e9 >= BLAMED_SHARE_MIN * owner->waiting_seconds;
+    owner->lacks_delays = has_waited && !is_covered;
     owner->delayed_by = &ownership->delays[first];
-    owner->delay_count = owner->lacks_delays || owner->waiting_seconds == 0 ? 0 : end - first;
+    owner->delay_count = is_covered && owner->waiting_seconds > 0 ? end - first : 0;
     for (uint32_t i = first; i < end; i++) {
         const struct owner *culprit = groups->accounts[groups->blames[i].culprit].owner;
         double share = groups->blames[i].ns / blamed_ns;
