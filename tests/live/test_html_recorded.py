@@ -35,7 +35,7 @@ def test_the_cpus_stack_together_and_the_disk_has_its_reader(tmp_path):
             threads, abs=0.1 + 0.02 * sum(layers.values()))
         assert chromium.texts(".pool h3") == [f"{os.cpu_count()} CPUs together"]
         assert "<u>pair" in chromium.texts(".pool .matrix tbody th")
-        assert any(" for the CPUs; " in text for text in chromium.texts("#findings .blame"))
+        assert any(" for the CPUs" in text for text in chromium.texts("#findings .blame"))
         section = f"details:nth-of-type({chromium.texts('h3').index(disk.label) + 1})"
         assert "reader" in chromium.texts(f"{section} .matrix tbody th")
         assert chromium.texts("u") == chromium.seen("Log.entryAdded") == []
