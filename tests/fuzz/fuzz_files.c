@@ -30,6 +30,8 @@ static void as_file(const uint8_t *data, size_t size)
         opstat_set(opstat, "every", "1s");
     if (size % 5 == 0)
         opstat_set(opstat, "jobs", "10");
+    if (size % 7 > 1)
+        opstat_set(opstat, "by", size % 7 == 2 ? "cgroup" : "program");
     if (opstat_open_file(opstat, path) == 0)
         for (int step = 0; step < STEPS_MAX && opstat_next(opstat) > 0; step++)
             opstat_whole_run(opstat);
