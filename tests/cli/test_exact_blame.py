@@ -3,7 +3,6 @@
 Each second that a job waits is blamed in equal parts on the jobs that are then in service.
 """
 import csv
-import io
 import random
 from collections import Counter, defaultdict, deque
 from dataclasses import dataclass
@@ -122,7 +121,7 @@ def test_one_servers_turns_are_inferred_exactly_without_starts(seed):
 @pytest.mark.parametrize("servers", [1, 4])
 def test_the_simulators_own_log_has_exact_shares(servers):
     listed = ",".join(f"{job.left}@{job.ready}" for job in draw_jobs(11, servers))
-    log = csv.DictReader(io.StringIO(run("simulate", "--list", listed, "--servers", servers).stdout))
+    log = csv.DictReader(run("simulate", "--list", listed, "--servers", servers).stdout.split())
     rows = [(*(int(float(row[name])) for name in ("arrival", "start", "completion")), "abc"[at % 3])
             for at, row in enumerate(log)]
     check(report(rows)[0],
