@@ -13,7 +13,8 @@ from lab.opstat import OPSTAT, run_json
 from lab.processes import PATIENCE, background, sh, wait_until
 from lab.vm_disks import null_disk
 
-EVENTS = ["block_rq_insert", "block_rq_issue", "block_rq_complete", "block_rq_merge"]
+EVENTS = ["block_rq_insert", "block_rq_issue", "block_rq_complete", "block_rq_merge",
+          "block_bio_queue"]
 
 
 @pytest.fixture(scope="module")
@@ -55,3 +56,14 @@ def test_a_trace_gives_the_live_station(traces, trace):
             assert read["operations"][operation][field] == live["operations"][operation][field]
     for field in ("job_seconds", "busy_seconds", "measured_response_time", "wait_time"):
         assert read[field] == pytest.approx(live[field], rel=0.02)
+
+
+@pytest.mark.parametrize("trace", ["traced.blktrace.0", "blkparse", "perf", "ftrace"])
+def test_every_request_is_the_loads_though_workers_issue_them(traces, trace):
+    (read,) = run_json("report", traces / trace, "--by", "program")[0]["stations"]
+    owners = {owner["name"]: owner for owner in read["owners"]}
+    # A flush that is asked for just as another begins can lose its asker.
+    assert owners.keys() - {"flush"} == {"fio"}
+    assert owners["fio"]["bytes"] == 800 << 10
+    assert owners["fio"]["completions"] > read["completions"] - (
+        read["operations"]["flush"]["completions"])
