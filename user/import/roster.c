@@ -24,7 +24,7 @@ static int enrol(struct roster *roster, const char *name)
     struct owner *owner;
 
     if (!roster->owners)
-        roster->owners = (struct owner **)calloc(ROSTER_MAX, sizeof(*roster->owners));
+        roster->owners = (struct owner **)calloc(ROSTER_MAX, sizeof(struct owner *));
     if (!roster->numbers)
         roster->numbers = json_object();
     owner = roster->owners && roster->numbers ? owner_named(name) : NULL;
