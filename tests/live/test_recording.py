@@ -14,8 +14,9 @@ import pytest
 
 from lab.disks import fio_command, scratch_loop
 from lab.intervals import start_of
-from lab.opstat import OPSTAT, run, run_json, station
+from lab.opstat import OPSTAT, run, run_json, series, station
 from lab.processes import PATIENCE, background, sh, wait_until
+from lab.tenants import assert_owners_sum, by_owner, tenant
 
 
 def intervals(path):
@@ -147,6 +148,26 @@ def test_keep_deletes_just_what_is_older(tmp_path):
     sh(OPSTAT, "record", "--append", "--keep", 0.7, tmp_path / "r", "cpu", 0.05, 1)
     *kept, newest = starts()
     assert kept == [start for start in before if start >= newest - 0.7] != before
+
+
+def test_owners_sum_to_their_stations_after_appending_and_expiry(tmp_path):
+    path = tmp_path / "r"
+    with scratch_loop() as disk, tenant() as reader:
+        load = reader.command(*fio_command(disk, io_size="4m", iodepth=4, output="/dev/null"))
+        for by in ("none", "program"):
+            sh(OPSTAT, "record", "--append", "--by", by, path, "cpu", disk.label, 0.05, "--", *load)
+        mixed = run("report", path, "--by", "cgroup", "--format", "json")
+        age = time.time() - start_of(json.loads(intervals(path)[0]))
+        sh(OPSTAT, "record", "--append", "--by", "cgroup", "--keep", f"{age:.3f}", path, "cpu",
+           disk.label, 0.05, 3)
+    whole = station(json.loads(mixed.stdout), disk.label)
+    assert "were recorded without --by" in mixed.stderr
+    assert [by_owner([whole], "completions")[name] for name in (reader.name, "other")] == [
+        pytest.approx(1024, abs=whole["lost_events"])] * 2
+    assert run_json("report", path)[0]["start"] > json.loads(mixed.stdout)["start"]
+    steps = [json.loads(mixed.stdout), *run_json("report", path), *map(json.loads, intervals(path))]
+    for label in (disk.label, "cpu:0"):
+        assert_owners_sum(each for each in series(steps, label) if each["owners"] is not None)
 
 
 def test_a_users_own_folder_is_left_with_one_file(tmp_path):

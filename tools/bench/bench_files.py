@@ -1,4 +1,4 @@
-"""A day's recording, and a blktrace file against blkparse and btt."""
+"""A day's recording, with and without owners, and a blktrace file against blkparse and btt."""
 import contextlib
 import os
 import random
@@ -10,15 +10,20 @@ import tempfile
 import time
 import zlib
 from pathlib import Path
-from typing import Mapping
+from typing import Mapping, Sequence
 
 from bench.figures import ROUNDS, check, ratios
-from lab.disks import busy, scratch_loop
-from lab.opstat import OPSTAT
-from lab.processes import PATIENCE, background
+from lab.disks import Disk, busy, fio_command, scratch_loop
+from lab.opstat import OPSTAT, run_json
+from lab.processes import PATIENCE, background, wait_until
+from lab.tasks import tasks_command
+from lab.tenants import Tenant, scratch_cgroup
 from lab.traces import Event, blktrace_record
 
 DAY = 86_400
+OWNERS = 50
+# Rounding errors are repaid in later intervals, so the first few are smaller than the rest.
+OWNED_SECONDS = 20
 
 
 def timed(*command: object, folder: Path) -> tuple[float, float]:
@@ -73,6 +78,65 @@ def measure_recordings(folder: Path) -> bool:
     ])
 
 
+def record_tenants(commands: Sequence[Sequence[object]], stations: Sequence[str],
+                   folder: Path) -> None:
+    """Runs each command in a cgroup of its own, and records with and without owners at once."""
+    with contextlib.ExitStack() as stack:
+        cgroups = [stack.enter_context(scratch_cgroup()) for _ in commands]
+        for cgroup, command in zip(cgroups, commands):
+            stack.enter_context(background(*Tenant(cgroup, cgroup).command("nice", *command),
+                                           stdout=subprocess.DEVNULL))
+        wait_until(lambda: all(len((cgroup / "cgroup.threads").read_text().split()) > 1
+                               for cgroup in cgroups), "the loads")
+        time.sleep(3)  # For fio to open its disks.
+        recorders = [stack.enter_context(background(
+            OPSTAT, "record", folder / by, "--by", by, *stations, 1, OWNED_SECONDS))
+            for by in ("none", "cgroup")]
+        if any(recorder.wait(PATIENCE) for recorder in recorders):
+            raise RuntimeError("opstat record failed")
+
+
+def compare_owned(title: str, commands: Sequence[Sequence[object]], stations: Sequence[str]) -> bool:
+    """A tenth of a day has the ratios of a whole one, and takes far less memory."""
+    print(f"{OWNERS} owners: {title}")
+    with tempfile.TemporaryDirectory(dir="/dev/shm", prefix="opstat-") as scratch:
+        folder = Path(scratch)
+        record_tenants(commands, stations, folder)
+        active = [len(each["owners"]) for step in run_json("report", folder / "cgroup", "--every", 1)
+                  for each in step["stations"] if each.get("owners")]
+        for by in ("none", "cgroup"):
+            stretch(folder / by, folder / f"{by}.tenth", DAY // 10)
+        plain, owned = (os.path.getsize(folder / f"{by}.tenth") for by in ("none", "cgroup"))
+        hidden, shown = (timed(OPSTAT, "report", "cgroup.tenth", "--by", by, folder=folder)[0]
+                         for by in ("none", "cgroup"))
+    return all([check("owners at a station in an interval", active, form=".0f"),
+                check("MB a day", [10 * owned / 1e6], form=".0f"),
+                check("size over that without owners", [owned / plain], at_most=2),
+                check("s to report a tenth of it", [shown]),
+                check("s with --by none", [hidden])])
+
+
+def measure_owners() -> bool:
+    def load(disks: Sequence[Disk], **options: object) -> list[str]:
+        return fio_command(disks[0], filename=":".join(disk.path for disk in disks), rw="randrw",
+                           file_service_type="random", runtime=2 * PATIENCE, **options)
+
+    with contextlib.ExitStack() as stack:
+        disks = [stack.enter_context(scratch_loop(16)) for _ in range(16)]
+        labels = [disk.label for disk in disks]
+        # At depth 5 each, they keep as many requests in flight as the load without owners does.
+        apart = [load([disks[index % len(disks)]], iodepth=5) for index in range(OWNERS)]
+        return all([
+            compare_owned("each on one of 16 disks", apart, labels),
+            compare_owned("the same, recording every station of the machine", apart, []),
+            compare_owned("each on all 16 disks", [load(disks, iodepth=5)] * OWNERS, labels),
+            compare_owned("each on all 16 disks, which are mostly idle",
+                          [load(disks, rate_iops=100, rate_process="poisson")] * OWNERS, labels),
+            compare_owned("each spinning, recording only the CPUs",
+                          [tasks_command("spin", 1, 2 * PATIENCE)] * OWNERS, ["cpu"]),
+        ])
+
+
 def write_trace(path: Path, requests: int) -> None:
     draw, events = random.Random(1), []
     for index in range(requests):
@@ -99,4 +163,5 @@ def measure_traces(folder: Path) -> bool:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory(dir="/dev/shm", prefix="opstat-") as scratch:
-        sys.exit(0 if measure_recordings(Path(scratch)) & measure_traces(Path(scratch)) else 1)
+        met = [measure_recordings(Path(scratch)), measure_owners(), measure_traces(Path(scratch))]
+    sys.exit(0 if all(met) else 1)
