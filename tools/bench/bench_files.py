@@ -22,8 +22,8 @@ from lab.traces import Event, blktrace_record
 
 DAY = 86_400
 OWNERS = 50
-# Rounding errors are repaid in later intervals, so the first few are smaller than the rest.
-OWNED_SECONDS = 20
+# The first seconds are left out: the loads are starting, and no rounding error is yet being repaid.
+OWNED_SECONDS, SETTLING_SECONDS = 25, 10
 
 
 def timed(*command: object, folder: Path) -> tuple[float, float]:
@@ -88,12 +88,24 @@ def record_tenants(commands: Sequence[Sequence[object]], stations: Sequence[str]
                                            stdout=subprocess.DEVNULL))
         wait_until(lambda: all(len((cgroup / "cgroup.threads").read_text().split()) > 1
                                for cgroup in cgroups), "the loads")
-        time.sleep(3)  # For fio to open its disks.
         recorders = [stack.enter_context(background(
             OPSTAT, "record", folder / by, "--by", by, *stations, 1, OWNED_SECONDS))
             for by in ("none", "cgroup")]
         if any(recorder.wait(PATIENCE) for recorder in recorders):
             raise RuntimeError("opstat record failed")
+
+
+def trim_to_same_time(paths: Sequence[Path]) -> None:
+    with contextlib.ExitStack() as stack:
+        databases = [stack.enter_context(contextlib.closing(sqlite3.connect(path)))
+                     for path in paths]
+        firsts, lasts = zip(*(
+            database.execute("SELECT min(start_ns), max(start_ns) FROM intervals").fetchone()
+            for database in databases))
+        for database in databases:
+            with database:
+                database.execute("DELETE FROM intervals WHERE start_ns NOT BETWEEN ? AND ?",
+                                 (max(firsts) + SETTLING_SECONDS * 10**9, min(lasts)))
 
 
 def compare_owned(title: str, commands: Sequence[Sequence[object]], stations: Sequence[str]) -> bool:
@@ -102,6 +114,7 @@ def compare_owned(title: str, commands: Sequence[Sequence[object]], stations: Se
     with tempfile.TemporaryDirectory(dir="/dev/shm", prefix="opstat-") as scratch:
         folder = Path(scratch)
         record_tenants(commands, stations, folder)
+        trim_to_same_time([folder / "none", folder / "cgroup"])
         active = [len(each["owners"]) for step in run_json("report", folder / "cgroup", "--every", 1)
                   for each in step["stations"] if each.get("owners")]
         for by in ("none", "cgroup"):
