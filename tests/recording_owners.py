@@ -45,7 +45,8 @@ class Section:
         return 1 + int((power + number / 2**power - 1) * 2**self.time_bits + 0.5)
 
     def ranks(self, name, completions, related):
-        guesses = [[0] * len(related), map(self.rank, completions), related][self.columns["guess"]()]
+        choice = self.columns["guess"]()
+        guesses = [[0] * len(related), map(self.rank, completions), related][choice]
         return [sum(pair) for pair in zip(self.series(name, len(related)), guesses)]
 
     def time(self, name, near, completions, related):

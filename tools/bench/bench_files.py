@@ -108,14 +108,16 @@ def trim_to_same_time(paths: Sequence[Path]) -> None:
                                  (max(firsts) + SETTLING_SECONDS * 10**9, min(lasts)))
 
 
-def compare_owned(title: str, commands: Sequence[Sequence[object]], stations: Sequence[str]) -> bool:
+def compare_owned(title: str, commands: Sequence[Sequence[object]],
+                  stations: Sequence[str]) -> bool:
     """A tenth of a day has the ratios of a whole one, and takes far less memory."""
     print(f"{OWNERS} owners: {title}")
     with tempfile.TemporaryDirectory(dir="/dev/shm", prefix="opstat-") as scratch:
         folder = Path(scratch)
         record_tenants(commands, stations, folder)
         trim_to_same_time([folder / "none", folder / "cgroup"])
-        active = [len(each["owners"]) for step in run_json("report", folder / "cgroup", "--every", 1)
+        active = [len(each["owners"])
+                  for step in run_json("report", folder / "cgroup", "--every", 1)
                   for each in step["stations"] if each.get("owners")]
         for by in ("none", "cgroup"):
             stretch(folder / by, folder / f"{by}.tenth", DAY // 10)
@@ -139,7 +141,7 @@ def measure_owners() -> bool:
         labels = [disk.label for disk in disks]
         # At depth 5 each, they keep as many requests in flight as the load without owners does.
         apart = [load([disks[index % len(disks)]], iodepth=5) for index in range(OWNERS)]
-        return all([
+        met = [
             compare_owned("each on one of 16 disks", apart, labels),
             compare_owned("the same, recording every station of the machine", apart, []),
             compare_owned("each on all 16 disks", [load(disks, iodepth=5)] * OWNERS, labels),
@@ -147,7 +149,8 @@ def measure_owners() -> bool:
                           [load(disks, rate_iops=100, rate_process="poisson")] * OWNERS, labels),
             compare_owned("each spinning, recording only the CPUs",
                           [tasks_command("spin", 1, 2 * PATIENCE)] * OWNERS, ["cpu"]),
-        ])
+        ]
+    return all(met)
 
 
 def write_trace(path: Path, requests: int) -> None:

@@ -65,9 +65,10 @@ void bits_put_near(struct bit_writer *writer, bit_column *column, uint128_t numb
 /* The lowest `count` bits, of up to NUMBER_BITS. */
 static void put_plain(struct bit_writer *writer, uint128_t number, unsigned count)
 {
-    for (unsigned done = 0; done < count && make_room(writer); done += CHUNK_BITS)
-        put_chunk(writer, (uint64_t)(number >> done),
-                  count - done < CHUNK_BITS ? count - done : CHUNK_BITS);
+    for (unsigned done = 0; done < count && make_room(writer); done += CHUNK_BITS) {
+        put_chunk(writer, (uint64_t)number, count - done < CHUNK_BITS ? count - done : CHUNK_BITS);
+        number >>= CHUNK_BITS;
+    }
 }
 
 void bits_put_split(struct bit_writer *writer, uint128_t number, unsigned low)
@@ -187,7 +188,7 @@ uint128_t bits_get_split(struct bit_reader *reader, unsigned low)
         length += zeros;
         reader->bits += zeros;
     } while (zeros == CHUNK_BITS && length <= NUMBER_BITS);
-    if (length + low > NUMBER_BITS) {
+    if (length > NUMBER_BITS || length + low > NUMBER_BITS) {
         reader->is_damaged = true;
         return 0;
     }
