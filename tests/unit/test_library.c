@@ -177,6 +177,29 @@ static void owners_that_were_not_counted_are_undefined(void **state)
     assert_non_null(strstr(opstat_error(opstat), "\"by\""));
 }
 
+/* tests/cli/test_recorded_owners.py says what the fixture's load did. */
+static double completions_in_fixture(const char *by, const char *owner)
+{
+    struct opstat *opstat = opstat_new();
+    double number = NAN;
+
+    assert_true(!by || opstat_set(opstat, "by", by) == 0);
+    assert_int_equal(opstat_open_file(opstat, "tests/data/owners.opstat"), 0);
+    assert_int_equal(opstat_next(opstat), 1);
+    if (opstat_owner_number(opstat, "disk:loop0", owner, "completions", &number))
+        number = -1;
+    opstat_free(opstat);
+    return number;
+}
+
+static void a_recording_gives_either_grouping(void **state)
+{
+    (void)state;
+    assert_figure(completions_in_fixture(NULL, "/opstat-qxukyiuu/db.service"), 400);
+    assert_figure(completions_in_fixture("program", "fio"), 300);
+    assert_figure(completions_in_fixture("none", "fio"), -1);
+}
+
 #define WITH_HANDLE(test) cmocka_unit_test_setup_teardown(test, make_handle, free_handle)
 
 int main(void)
@@ -185,6 +208,7 @@ int main(void)
         WITH_HANDLE(fed_jobs_span_cuts_and_sum_to_the_run),
         WITH_HANDLE(misuse_is_refused_and_changes_nothing),
         WITH_HANDLE(a_recording_is_read_step_by_step),
+        cmocka_unit_test(a_recording_gives_either_grouping),
         WITH_HANDLE(a_model_is_solved),
         WITH_HANDLE(owners_and_delays_are_read_whatever_their_names),
         WITH_HANDLE(owners_that_were_not_counted_are_undefined),

@@ -7,7 +7,6 @@
 #include <unistd.h>
 
 #include "import/source.h"
-#include "opstat.h"
 #include "recording/database.h"
 #include "recording/recorder.h"
 #include "recording/sheet.h"
@@ -468,29 +467,6 @@ static void more_owners_than_a_reader_takes_go_to_other(void **state)
     unlink(file.path);
 }
 
-/* tests/cli/test_recorded_owners.py says what the fixture's load did. */
-static double completions_in_fixture(const char *by, const char *owner)
-{
-    struct opstat *opstat = opstat_new();
-    double number = NAN;
-
-    assert_true(!by || opstat_set(opstat, "by", by) == 0);
-    assert_int_equal(opstat_open_file(opstat, "tests/data/owners.opstat"), 0);
-    assert_int_equal(opstat_next(opstat), 1);
-    if (opstat_owner_number(opstat, "disk:loop0", owner, "completions", &number))
-        number = -1;
-    opstat_free(opstat);
-    return number;
-}
-
-static void the_library_takes_either_grouping(void **state)
-{
-    (void)state;
-    assert_figure(completions_in_fixture(NULL, "/opstat-qxukyiuu/db.service"), 400);
-    assert_figure(completions_in_fixture("program", "fio"), 300);
-    assert_figure(completions_in_fixture("none", "fio"), -1);
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -501,7 +477,6 @@ int main(void)
         cmocka_unit_test(a_bad_moment_does_not_colour_what_follows_its_expiry),
         cmocka_unit_test(names_expire_with_their_intervals),
         cmocka_unit_test(more_owners_than_a_reader_takes_go_to_other),
-        cmocka_unit_test(the_library_takes_either_grouping),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
