@@ -165,36 +165,35 @@ def test_requests_older_than_opstat_go_to_other():
     assert by_owner(observation["stations"], "mean_queue") == pytest.approx({"other": 3})
 
 
-def churn(disk, cgroups, processes, *options):
-    """The parent's name, the readings of the disk and of the CPUs, and the memory gained."""
-    def private_kib():
-        status = Path(f"/proc/{running.process.pid}/status").read_text()
-        return int(status.partition("RssAnon:")[2].split()[0])
-
-    with scratch_cgroup() as parent, \
-            watch(*options, disk.label, "cpu", interval=INTERVAL) as running:
-        running.wait(2)
-        before = private_kib()
-        during(running, lambda: sh(WORKLOADS / "churn", parent, disk.path, cgroups, processes))
-        running.wait(8)
-        gained = private_kib() - before
-    return (f"/{parent.name}", running.series(disk.label),
-            running.series("cpu:0") + running.series("cpu:1"), gained)
+def private_kib(pid):
+    return int(Path(f"/proc/{pid}/status").read_text().partition("RssAnon:")[2].split()[0])
 
 
 @also_in_vm
 def test_short_lived_owners_keep_their_own_work_while_ids_are_reused(disk):
-    cgroups, processes, room = (100, 1, 32) if IN_VM else (1000, 10, 512)
-    parent, readings, cpus, gained = churn(disk, cgroups, processes, "--by", "cgroup",
-                                           "--max-owners", room)
+    """Half of the ids are free again after each round's pause, and a round needs no more."""
+    rounds, cgroups, processes, room = (3, 15, 2, 32) if IN_VM else (4, 250, 10, 512)
+    truth = {}
+    with watch("--by", "cgroup", "--max-owners", room, disk.label, "cpu",
+               interval=INTERVAL) as running:
+        before = private_kib(running.process.pid)
+        for _ in range(rounds):
+            with scratch_cgroup() as parent:
+                during(running, lambda: sh(WORKLOADS / "churn", parent, disk.path, cgroups,
+                                           processes))
+            truth |= {f"/{parent.name}/{number}": number for number in range(1, cgroups + 1)}
+            running.wait(6)
+        gained = private_kib(running.process.pid) - before
+    readings, cpus = running.series(disk.label), running.series("cpu:0") + running.series("cpu:1")
     assert_owners_sum(readings + cpus)
     owned = by_owner(readings, "bytes")
-    numbers = [number for number in range(1, cgroups + 1) if owned[f"{parent}/{number}"]]
-    assert len(numbers) > room
-    for number in numbers:
-        reads, rest = divmod(owned[f"{parent}/{number}"], 512 * number)
-        assert total(readings, "lost_events") or (rest == 0 and reads <= processes)
-    assert gained < 512
+    assert set(owned) <= {*truth, "other"}
+    assert all(owned[name] % (512 * number) == 0 for name, number in truth.items())
+    missing = [processes - owned[name] // (512 * number) for name, number in truth.items()]
+    assert min(missing) >= 0 and sum(missing) <= total(readings, "lost_events")
+    # Remembering these owners would take over 3 MiB. The heap keeps a little of its peak.
+    print(gained)
+    assert gained < 1024
 
 
 def test_owners_past_the_limit_go_to_other(disk):

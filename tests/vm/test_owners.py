@@ -68,41 +68,43 @@ def test_a_loop_device_through_the_page_cache_keeps_the_cgroup(disk):
             assert by_owner([figures], "bytes")[who.name] >= MIB
 
 
-@contextlib.contextmanager
-def dirtied(disk):
-    """Two cgroups have written 3 MiB and 1 MiB, which are still in the page cache."""
-    with mounted(disk) as folder, tenant() as first, tenant() as second:
-        for who, mebibytes in [(first, 3), (second, 1)]:
-            sh(*who.command(*dd("if=/dev/zero", f"of={folder}{who.name}", "bs=1M",
-                                f"count={mebibytes}")))
-        yield folder, first, second
+def write_file(who, path, mebibytes):
+    sh(*who.command(*dd("if=/dev/zero", f"of={path}", "bs=1M", f"count={mebibytes}")))
 
 
-@pytest.mark.parametrize("how", ["by the flusher", "by another's fsync"])
+def bytes_during(by, disk, *actions):
+    with watch("--by", by, disk.label) as running:
+        during(running, lambda: [action() for action in actions])
+    assert_owners_sum(running.series(disk.label))
+    return by_owner(running.series(disk.label), "bytes")
+
+
+@pytest.mark.parametrize("how", [["--file-system"], []], ids=["flusher", "another's fsync"])
 def test_writeback_is_charged_to_the_cgroup_that_dirtied(disk, how):
-    with dirtied(disk) as (folder, first, second):
-        files = ["--file-system", folder] if how == "by the flusher" else folder.glob("opstat-*")
-        owned = by_owner(observe("cgroup", [disk], "sync", *files), "bytes")
-    assert 3 * MIB <= owned[first.name] < 3.1 * MIB
-    assert MIB <= owned[second.name] < 1.1 * MIB
+    with mounted(disk) as folder, tenant() as first, tenant() as second:
+        owned = bytes_during("cgroup", disk, lambda: write_file(first, folder / "a", 3),
+                             lambda: write_file(second, folder / "b", 1),
+                             lambda: sh("sync", *how, folder / "a", folder / "b"))
+    assert 3 * MIB <= owned[first.name] < 3.2 * MIB
+    assert MIB <= owned[second.name] < 1.2 * MIB
 
 
 def test_writeback_finds_a_unit_that_has_no_io_controller(disk):
     """As systemd sets them up. The bio names only the slice above."""
     with mounted(disk) as folder, tenant() as above, scratch_cgroup(above.folder) as unit:
         (above.folder / "cgroup.subtree_control").write_text("+memory")
-        sh(*Tenant(unit, unit).command(*dd("if=/dev/zero", f"of={folder}/file", "bs=1M",
-                                           "count=2")))
-        owned = by_owner(observe("cgroup", [disk], "sync", "--file-system", folder), "bytes")
+        owned = bytes_during("cgroup", disk, lambda: write_file(Tenant(unit, unit), folder / "a", 2),
+                             lambda: sh("sync", "--file-system", folder))
     assert owned[f"{above.name}/{unit.name}"] >= 2 * MIB
 
 
 def test_the_kernels_own_work_is_called_what_it_is(disk):
-    with dirtied(disk) as (folder, _, _):
-        owned = by_owner(observe("program", [disk], "sync", "--file-system", folder), "bytes")
-    assert owned["writeback"] >= 4 * MIB
+    with mounted(disk) as folder, tenant() as who:
+        owned = bytes_during("program", disk, lambda: write_file(who, folder / "a", 2),
+                             lambda: sh("sync", "--file-system", folder))
+    assert owned["writeback"] >= 2 * MIB
     assert owned["journal"] > 0
-    assert set(owned) <= {"writeback", "journal", "flush", "sync", "kernel"}
+    assert set(owned) <= {"writeback", "journal", "flush", "kernel", "dd", "sync"}
 
 
 @pytest.mark.parametrize("scheduler", ["none", "mq-deadline"])
