@@ -26,7 +26,7 @@ SHARED_ARRAY(pairs, struct pair);
 #define STEPS_BEFORE_COARSE 16384
 
 /* How many places a pair may take. With fewer, a crowded table turns pairs away sooner. */
-#define PAIR_TRIES 8
+#define PAIR_TRIES 12
 /* The fraction bits of the factor from a sampled wait to what it stands for. */
 #define SCALE_SHIFT 10
 
@@ -51,13 +51,17 @@ INLINE struct turns *turns_at(__u32 row)
 __noinline int add_blame(__u64 key, __u64 ticks)
 {
     struct owner_state *state = counts_owners() ? the_owner_state() : 0;
-    __u32 bits = owner_sizes.pair_bits, start;
+    __u64 hash = key * 0x9e3779b97f4a7c15ULL;
+    __u32 bits = owner_sizes.pair_bits, start, stride;
 
     if (!state)
         return 0;
-    start = key * 0x9e3779b97f4a7c15ULL >> (64 - bits);
+    hash = (hash ^ hash >> 32) * 0xd6e8feb86659fd93ULL;
+    start = hash >> (64 - bits);
+    stride = hash >> 16 | 1;
     for (__u32 attempt = 0; attempt < PAIR_TRIES; attempt++) {
-        __u32 index = (state->drains & 1) << bits | ((start + attempt) & ((1U << bits) - 1));
+        __u32 index =
+            (state->drains & 1) << bits | ((start + attempt * stride) & ((1U << bits) - 1));
         struct pair *pair = bpf_map_lookup_elem(&pairs, &index);
         __u64 found;
 
