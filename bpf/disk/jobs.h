@@ -36,7 +36,7 @@ struct slot {
  * Reads the clock after starting to fetch the slot and the row, which another CPU probably wrote
  * last, so that the waits overlap.
  */
-INLINE __u64 fetch_and_read_clock(__u32 row_index, __u64 address)
+INLINE __u64 fetch_and_read_clock(__u32 row_index, __u64 address, enum step step)
 {
     struct slot *slot = likely_slot(address);
     struct station_row *row = row_at(row_index);
@@ -45,6 +45,8 @@ INLINE __u64 fetch_and_read_clock(__u32 row_index, __u64 address)
         fetch_for_writing(&slot->touched);
     if (row && shares_word())
         fetch_for_writing(&row->touched);
+    if (counts_owners())
+        fetch_likely_cell(row_index, step);
     return bpf_ktime_get_ns();
 }
 
@@ -156,7 +158,7 @@ INLINE void begin_job(struct slot_ref *ref, __u64 address, struct job *job, __u3
         job->level = at_most(event.level, KERNEL_LEVELS);
         ref->slot->job = *job;
         if (counts_owners()) {
-            ref->slot->owner = owner;
+            ref->slot->owner = *last_owner(ARRIVAL) = owner;
             cell_enter(cell_at(job->row, owner), &event, job->arrival_ns);
         }
         event_commit(&event, job->arrival_ns);
@@ -186,6 +188,8 @@ INLINE void complete_job(const struct job *job, __u32 owner, bool has_failed, __
     cell_leave(cell, &event, now, CELL_COMPLETION);
     cell_add_bytes(cell, &event, job->bytes);
     event_commit(&event, now);
-    if (counts_owners())
+    if (counts_owners()) {
+        *last_owner(DEPARTURE) = owner;
         end_turn(cell, job->row, owner, job->arrival_ns, now);
+    }
 }

@@ -9,6 +9,29 @@ __u64 flushing_requests;
 /* Set once a driver has refused a request before the request's first event. */
 bool has_refusals;
 
+/*
+ * The owner of each CPU's last arrival and of its last departure, in a cache line for each CPU.
+ * Requests come in batches, so the next one's cell can mostly be fetched before it is known.
+ */
+#define GUESSING_CPUS 256
+__u16 last_owners[GUESSING_CPUS][32] __attribute__((aligned(64)));
+
+INLINE __u16 *last_owner(enum step step)
+{
+    return &last_owners[current_cpu() % GUESSING_CPUS][step == ARRIVAL];
+}
+
+INLINE void fetch_likely_cell(__u32 row, enum step step)
+{
+    struct cell *cell = cell_at(row, *last_owner(step));
+    struct turns *station = step == DEPARTURE ? turns_at(row) : 0;
+
+    if (cell)
+        fetch_for_writing(&cell->touched);
+    if (station)
+        fetch_for_writing(&station->touched);
+}
+
 /* For a bare address. */
 __noinline __u32 unknown_flush_owner(__u64 bio)
 {

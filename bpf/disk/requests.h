@@ -44,7 +44,7 @@ INLINE void enter(struct request *request, enum phase phase)
 
     if (row >= ROW_NONE || event_dropped_on_purpose())
         return;
-    now = fetch_and_read_clock(row, address_of(request));
+    now = fetch_and_read_clock(row, address_of(request), ARRIVAL);
     if (find_request(&ref, request)) {
         struct job *job = &ref.slot->job;
 
@@ -163,7 +163,7 @@ int BPF_PROG(request_completed, struct request *request, __u8 status, unsigned i
     if (row >= ROW_NONE || (bytes < request->__data_len && request->bio) ||
         event_dropped_on_purpose())
         return 0;
-    now = fetch_and_read_clock(row, address_of(request));
+    now = fetch_and_read_clock(row, address_of(request), DEPARTURE);
     if (!find_request(&ref, request)) {
         complete_unknown(row, request, status, bytes);
         return 0;

@@ -135,9 +135,10 @@ __noinline __u32 writeback_owner(__u64 address)
  */
 INLINE bool writes_for_another(const struct bio *bio, const struct task_struct___owned *task)
 {
-    const struct cgroup_subsys_state *charged = bio_cgroup_state(bio);
+    const struct cgroup_subsys_state *charged =
+        bio->bi_opf & REQ_OP_WRITE ? bio_cgroup_state(bio) : 0;
 
-    return bio->bi_opf & REQ_OP_WRITE && charged && charged->parent &&
+    return charged && charged->parent &&
            address_of(charged) != address_of(CONTROLLER_OF(task->cgroups, io_cgrp_id));
 }
 

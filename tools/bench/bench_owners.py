@@ -4,29 +4,41 @@ import sys
 import tempfile
 from typing import Sequence
 
-from bench.bench_cpu import round_trips
+from bench.bench_cpu import context_switches, round_trips
 from bench.bench_disk import random_reads
 from bench.bench_footprint import kernel_mebibytes
-from bench.bpfcost import SECONDS, side_by_side, tracing
-from bench.figures import check
-from lab.disks import Disk, fio_command, scratch_loop
+from bench.bpfcost import SECONDS, Result, Work, Workload, measure_run_time, tracing
+from bench.figures import ROUNDS, check, ratios
+from lab.disks import Disk, fio_command, fio_job, loop_on, scratch_loop
 from lab.opstat import OPSTAT
-from lab.processes import together
+from lab.processes import sh, together
 from lab.tenants import Tenant, tenant
 
 COST_TARGET, MEMORY_TARGET = 1.25, 16
 OWNERS = 16
 
 
-def readers(disk: Disk, tenants: Sequence[Tenant]) -> None:
+def readers(disk: Disk, tenants: Sequence[Tenant]) -> Work:
     command = fio_command(disk, ioengine="io_uring", iodepth=32 // len(tenants),
                           runtime=f"{SECONDS * 1000:.0f}ms")
-    together(*(who.command(*command) for who in tenants))
+    outputs = together(*(who.command(*command) for who in tenants))
+    return Work(sum(fio_job(output)["read"]["total_ios"] for output in outputs), SECONDS)
 
 
-def pipes(tenants: Sequence[Tenant]) -> None:
-    loops = int(SECONDS * 100_000 / len(tenants))
+def pipes(tenants: Sequence[Tenant]) -> Work:
+    loops, before = int(SECONDS * 100_000 / len(tenants)), context_switches()
     together(*(who.command("perf", "bench", "sched", "pipe", "-l", loops) for who in tenants))
+    return Work(context_switches() - before, SECONDS)
+
+
+def check_case(name: str, stations: Sequence[str], workload: Workload) -> bool:
+    """The difference sought is smaller than the machine's drift, so there are many rounds."""
+    results = {"cgroup": Result(), "none": Result()}
+    for _ in range(2 * ROUNDS + 1):
+        for by, result in results.items():
+            with tracing([OPSTAT, "--by", by, *stations]) as pid:
+                measure_run_time(pid, workload, result)
+    return check(name, ratios(*(each.ns_per_operation for each in results.values())), COST_TARGET)
 
 
 def check_cost() -> bool:
@@ -34,16 +46,15 @@ def check_cost() -> bool:
     with contextlib.ExitStack() as stack:
         disk = stack.enter_context(scratch_loop())
         tenants = [stack.enter_context(tenant(weight=0.05)) for _ in range(OWNERS)]
-        cases = [("disk, 1 owner", disk.label, lambda: random_reads(disk)),
-                 ("disk, 2 owners", disk.label, lambda: readers(disk, tenants[:2])),
-                 (f"disk, {OWNERS} owners", disk.label, lambda: readers(disk, tenants)),
-                 ("cpu, 1 owner on two CPUs", "cpu", lambda: round_trips("0,1")),
-                 ("cpu, 1 owner on one CPU", "cpu", lambda: round_trips("1")),
-                 (f"cpu, {OWNERS} owners", "cpu", lambda: pipes(tenants))]
-        return all([check(name, side_by_side([OPSTAT, "--by", "cgroup", station],
-                                             [OPSTAT, station], workload), COST_TARGET, ".3f")
-                    for name, station, workload in cases
-                    if all(word in name for word in sys.argv[1:])])
+        met = [check_case("disk, 1 owner", [disk.label], lambda: random_reads(disk)),
+               check_case(f"disk, {OWNERS} owners", [disk.label], lambda: readers(disk, tenants)),
+               check_case("cpu, 1 owner", ["cpu"], lambda: round_trips("0,1")),
+               check_case(f"cpu, {OWNERS} owners", ["cpu"], lambda: pipes(tenants))]
+        # A measured disk that may lie below another makes the probe note every submission.
+        upper = stack.enter_context(loop_on(disk.path))
+        sh("losetup", "--direct-io=on", upper.path)
+        return all([*met, check_case("disk, 1 owner, beside a stack", [disk.label],
+                                     lambda: random_reads(disk))])
 
 
 def check_memory() -> bool:

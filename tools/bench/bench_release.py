@@ -1,4 +1,10 @@
-"""The probes' cost, and a day's recording, against the last release."""
+"""The probes' cost, and a day's recording, against the last release.
+
+The machine drifts by far more than the differences sought, so both programs trace the very same
+events. The one attached first pays for cold cache lines, so each round tries both orders.
+"""
+import contextlib
+import math
 import sys
 import tempfile
 from pathlib import Path
@@ -6,7 +12,8 @@ from pathlib import Path
 from bench.bench_cpu import round_trips
 from bench.bench_disk import random_reads
 from bench.bench_files import DAY, record_samples, stretch, timed
-from bench.bpfcost import SECONDS, Work, Workload, side_by_side
+from bench.bpfcost import (BPF_STATS_RUN_TIME, SECONDS, Work, Workload, libbpf_descriptor,
+                           programs_of, run_totals, tracing)
 from bench.figures import ROUNDS, check, ratios
 from bench.release import NAME, released_opstat
 from lab.disks import scratch_loop
@@ -15,8 +22,20 @@ from lab.opstat import OPSTAT
 from lab.qdiscs import tbf
 
 
+def first_over_second(programs: tuple[Path, Path], station: str, workload: Workload) -> float:
+    with contextlib.ExitStack() as stack:
+        probes = [programs_of(stack.enter_context(tracing([each, station]))) for each in programs]
+        before = [run_totals(each)[0] for each in probes]
+        with libbpf_descriptor("bpf_enable_stats", BPF_STATS_RUN_TIME):
+            workload()
+        first, second = (run_totals(each)[0] - start for each, start in zip(probes, before))
+    return first / second
+
+
 def check_probe(released: Path, kind: str, station: str, workload: Workload) -> bool:
-    rounds = side_by_side([OPSTAT, station], [released, station], workload, 2 * ROUNDS)
+    rounds = [math.sqrt(first_over_second((OPSTAT, released), station, workload)
+                        / first_over_second((released, OPSTAT), station, workload))
+              for _ in range(2 * ROUNDS)]
     return check(f"{kind}, BPF time", rounds, 1.03, ".3f")
 
 

@@ -9,7 +9,6 @@ BENCH_ROUNDS sets the number of rounds, and BENCH_SECONDS the length of a worklo
 """
 import contextlib
 import ctypes
-import math
 import os
 import statistics
 import subprocess
@@ -150,27 +149,6 @@ def compare(tracers: Mapping[str, Command], workload: Workload,
                 measure_run_time(pid, workload, results[name])
                 measure_rate(workload, results[name])
     return results
-
-
-def first_over_second(tracers: Sequence[Command], workload: Callable[[], object]) -> float:
-    with contextlib.ExitStack() as stack:
-        probes = [programs_of(stack.enter_context(tracing(each))) for each in tracers]
-        before = [run_totals(each)[0] for each in probes]
-        with libbpf_descriptor("bpf_enable_stats", BPF_STATS_RUN_TIME):
-            workload()
-        first, second = (run_totals(each)[0] - start for each, start in zip(probes, before))
-    return first / second
-
-
-def side_by_side(ours: Command, theirs: Command, workload: Callable[[], object],
-                 rounds: int = ROUNDS) -> list[float]:
-    """The ratio of their BPF times in each round, for differences smaller than the machine's drift.
-
-    Both trace the very same events. The one attached first pays for cold cache lines, so each round
-    tries both orders.
-    """
-    return [math.sqrt(first_over_second((ours, theirs), workload)
-                      / first_over_second((theirs, ours), workload)) for _ in range(rounds)]
 
 
 def rate_change(rates: Sequence[float], untraced: Sequence[float]) -> str:
