@@ -24,7 +24,7 @@ struct {
 } owner_directory SEC(".maps");
 
 /* The id that last had a key with this hash, which mostly spares the directory's lookup. */
-#define HINT_BITS 11
+#define HINT_BITS 10
 __u16 owner_hints[1 << HINT_BITS];
 
 /* Without --by the verifier removes all that this guards. */

@@ -36,7 +36,7 @@ int BPF_PROG(bio_submitted, struct bio *bio)
     if (counts_owners() && takes_notes())
         owner = note_submission(bio);
     else if (counts_owners() && row < ROW_NONE)
-        owner = submitter_of(bio);
+        owner = submitter_of(bio, the_caller());
     if (row >= ROW_NONE || event_dropped_on_purpose())
         return 0;
     if (slot_find(&ref, address_of(bio)) && ref.state & SLOT_PRESENT)

@@ -33,10 +33,10 @@ struct slot {
 #include "bpf/disk/owners.h"
 
 /*
- * Reads the clock after starting to fetch the slot and the row, which another CPU probably wrote
- * last, so that the waits overlap.
+ * Starts to fetch the slot and the row, which another CPU probably wrote last. Read the clock after
+ * this, so that the waits overlap.
  */
-INLINE __u64 fetch_and_read_clock(__u32 row_index, __u64 address, enum step step)
+INLINE void fetch_slot_and_row(__u32 row_index, __u64 address)
 {
     struct slot *slot = likely_slot(address);
     struct station_row *row = row_at(row_index);
@@ -45,9 +45,6 @@ INLINE __u64 fetch_and_read_clock(__u32 row_index, __u64 address, enum step step
         fetch_for_writing(&slot->touched);
     if (row && shares_word())
         fetch_for_writing(&row->touched);
-    if (counts_owners())
-        fetch_likely_cell(row_index, step);
-    return bpf_ktime_get_ns();
 }
 
 /* The kernel gives odd numbers to the operations that write, which sorts the remaining ones. */
@@ -158,7 +155,7 @@ INLINE void begin_job(struct slot_ref *ref, __u64 address, struct job *job, __u3
         job->level = at_most(event.level, KERNEL_LEVELS);
         ref->slot->job = *job;
         if (counts_owners()) {
-            ref->slot->owner = *last_owner(ARRIVAL) = owner;
+            ref->slot->owner = owner;
             cell_enter(cell_at(job->row, owner), &event, job->arrival_ns);
         }
         event_commit(&event, job->arrival_ns);
@@ -189,7 +186,7 @@ INLINE void complete_job(const struct job *job, __u32 owner, bool has_failed, __
     cell_add_bytes(cell, &event, job->bytes);
     event_commit(&event, now);
     if (counts_owners()) {
-        *last_owner(DEPARTURE) = owner;
+        *last_owner() = owner;
         end_turn(cell, job->row, owner, job->arrival_ns, now);
     }
 }

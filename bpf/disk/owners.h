@@ -10,26 +10,50 @@ __u64 flushing_requests;
 bool has_refusals;
 
 /*
- * The owner of each CPU's last arrival and of its last departure, in a cache line for each CPU.
- * Requests come in batches, so the next one's cell can mostly be fetched before it is known.
+ * The owner of each CPU's last completion, in a cache line of its own. Requests complete in
+ * batches, so the next one's cell can mostly be fetched before its slot tells whose it is.
  */
 #define GUESSING_CPUS 256
 __u16 last_owners[GUESSING_CPUS][32] __attribute__((aligned(64)));
 
-INLINE __u16 *last_owner(enum step step)
+INLINE __u16 *last_owner(void)
 {
-    return &last_owners[current_cpu() % GUESSING_CPUS][step == ARRIVAL];
+    return last_owners[current_cpu() % GUESSING_CPUS];
 }
 
-INLINE void fetch_likely_cell(__u32 row, enum step step)
+INLINE void fetch_cell(__u32 row, __u32 owner)
 {
-    struct cell *cell = cell_at(row, *last_owner(step));
-    struct turns *station = step == DEPARTURE ? turns_at(row) : 0;
+    struct cell *cell = cell_at(row, owner);
 
     if (cell)
         fetch_for_writing(&cell->touched);
+}
+
+INLINE void fetch_for_completion(__u32 row)
+{
+    struct turns *station = turns_at(row);
+
+    fetch_cell(row, *last_owner());
     if (station)
         fetch_for_writing(&station->touched);
+}
+
+/* A request that has a scheduler's tag is inserted first, unless it goes round the scheduler. */
+INLINE bool may_be_in_its_task(const struct request *request, bool is_issue, struct caller caller)
+{
+    return !is_kernel_thread(caller) && !(is_issue && request->internal_tag >= 0);
+}
+
+/* Looks up the likely owner while the slot is on its way, and starts to fetch its cell too. */
+INLINE struct caller fetch_for_arrival(__u32 row, const struct request *request, bool is_issue)
+{
+    struct caller caller = the_caller();
+
+    if (may_be_in_its_task(request, is_issue, caller)) {
+        caller.owner = task_owner(caller.task);
+        fetch_cell(row, caller.owner);
+    }
+    return caller;
 }
 
 /* For a bare address. */
@@ -82,32 +106,26 @@ INLINE __u32 take_refusal(const struct request *request)
 }
 
 /*
- * A write that waited for a flush is started by a worker, or goes round the scheduler and is issued
- * by whoever runs the queue next.
+ * At the request's first event. A write that waited for a flush is started by a worker, or goes
+ * round the scheduler and is issued by whoever runs the queue next.
  */
-INLINE bool has_left_its_task(const struct request *request, bool is_issue)
-{
-    return current_task()->flags & PF_KTHREAD || (is_issue && request->internal_tag >= 0);
-}
-
-/* At the request's first event. */
-INLINE __u32 request_owner(const struct request *request, bool is_issue)
+INLINE __u32 request_owner(const struct request *request, bool is_issue, struct caller caller)
 {
     const struct bio *bio = request->bio;
     __u32 owner = 0;
 
     if (!bio)
         return (request->cmd_flags & REQ_OP_MASK) == REQ_OP_FLUSH ? flush_owner(address_of(request))
-                                                                  : task_owner(current_task());
+                                                                  : task_owner(caller.task);
     if (has_refusals)
         owner = take_refusal(request);
     if (!owner && takes_notes())
         owner = (__u16)read_note(bio_hash(bio));
-    if (bio_asks_for_flush(bio) && has_left_its_task(request, is_issue)) {
+    if (bio_asks_for_flush(bio) && !may_be_in_its_task(request, is_issue, caller)) {
         __sync_fetch_and_add(&flushing_requests, 1);
         return owner ?: unknown_flush_owner(address_of(bio));
     }
-    return owner ?: submitter_of(bio);
+    return owner ?: submitter_of(bio, caller);
 }
 
 /* The first refusal comes in the submitter's task, and the next try may not. */
@@ -115,7 +133,7 @@ INLINE void note_refusal(const struct request *request)
 {
     if (!request->bio)
         return;
-    write_note(refusal_hash(request), note_of_owner(request_owner(request, true)));
+    write_note(refusal_hash(request), note_of_owner(request_owner(request, true, the_caller())));
     has_refusals = true;
 }
 

@@ -39,12 +39,16 @@ INLINE bool find_request(struct slot_ref *ref, struct request *request)
 INLINE void enter(struct request *request, enum phase phase)
 {
     __u32 row = disk_row(request->q->disk);
+    struct caller caller = {0};
     struct slot_ref ref;
     __u64 now;
 
     if (row >= ROW_NONE || event_dropped_on_purpose())
         return;
-    now = fetch_and_read_clock(row, address_of(request), ARRIVAL);
+    fetch_slot_and_row(row, address_of(request));
+    if (counts_owners())
+        caller = fetch_for_arrival(row, request, phase == PHASE_ISSUED);
+    now = bpf_ktime_get_ns();
     if (find_request(&ref, request)) {
         struct job *job = &ref.slot->job;
 
@@ -67,7 +71,7 @@ INLINE void enter(struct request *request, enum phase phase)
                             .row = row,
                             .operation = operation_of(request->cmd_flags),
                             .phase = phase},
-              counts_owners() ? request_owner(request, phase == PHASE_ISSUED) : ID_OTHER);
+              counts_owners() ? request_owner(request, phase == PHASE_ISSUED, caller) : ID_OTHER);
 }
 
 SEC("tp_btf/block_rq_insert")
@@ -163,7 +167,10 @@ int BPF_PROG(request_completed, struct request *request, __u8 status, unsigned i
     if (row >= ROW_NONE || (bytes < request->__data_len && request->bio) ||
         event_dropped_on_purpose())
         return 0;
-    now = fetch_and_read_clock(row, address_of(request), DEPARTURE);
+    fetch_slot_and_row(row, address_of(request));
+    if (counts_owners())
+        fetch_for_completion(row);
+    now = bpf_ktime_get_ns();
     if (!find_request(&ref, request)) {
         complete_unknown(row, request, status, bytes);
         return 0;

@@ -31,9 +31,20 @@ __u64 note_switches;
 /* The most pieces of memory that a bio has. */
 #define BIO_VECTORS_MAX 256
 
-INLINE const struct task_struct___owned *current_task(void)
+/* The task in which a program runs. */
+struct caller {
+    const struct task_struct___owned *task;
+    __u32 owner; /* 0 if it has not been looked up. */
+};
+
+INLINE struct caller the_caller(void)
 {
-    return (const struct task_struct___owned *)bpf_get_current_task_btf();
+    return (struct caller){(const struct task_struct___owned *)bpf_get_current_task_btf(), 0};
+}
+
+INLINE bool is_kernel_thread(struct caller caller)
+{
+    return caller.task->flags & PF_KTHREAD;
 }
 
 INLINE bool takes_notes(void)
@@ -142,15 +153,15 @@ INLINE bool writes_for_another(const struct bio *bio, const struct task_struct__
            address_of(charged) != address_of(CONTROLLER_OF(task->cgroups, io_cgrp_id));
 }
 
-/* The owner as far as the current task and the bio itself show it. */
-INLINE __u32 submitter_of(const struct bio *bio)
+/* The owner as far as the task and the bio itself show it. */
+INLINE __u32 submitter_of(const struct bio *bio, struct caller caller)
 {
-    const struct task_struct___owned *task = current_task();
-    bool is_kernel = task->flags & PF_KTHREAD;
+    const struct task_struct___owned *task = caller.task;
+    bool is_kernel = is_kernel_thread(caller);
     struct owner_key key;
 
     if (!is_kernel && !writes_for_another(bio, task))
-        return task_owner(task);
+        return caller.owner ?: task_owner(task);
     if ((bio->bi_opf & REQ_OP_MASK) == REQ_OP_WRITE && !bio->bi_iter.bi_size) {
         key = (struct owner_key){.program = "flush"};
     } else if (bio->bi_opf & REQ_OP_WRITE &&
@@ -163,14 +174,11 @@ INLINE __u32 submitter_of(const struct bio *bio)
     return kernel_owner(&key, read_bio_cgroup(bio));
 }
 
-/* What the bio has from the one that it was made for, or 0. A kernel thread owns none of it. */
+/* What a kernel thread's bio has from the one that it was made for, or 0. */
 INLINE __u32 inherited_note(const struct bio *bio, __u64 hash)
 {
-    __u32 note;
+    __u32 note = read_note(hash);
 
-    if (!(current_task()->flags & PF_KTHREAD))
-        return 0;
-    note = read_note(hash);
     if (note & NOTE_HANDED_DOWN)
         return note & NOTE_OWNER_MASK;
     if (!bio_borrows_vector(bio))
@@ -211,8 +219,11 @@ INLINE __u32 note_submission(const struct bio *bio)
 {
     const struct gendisk *disk = bio->bi_bdev->bd_disk;
     __u64 hash = bio_hash(bio);
-    __u32 note = inherited_note(bio, hash) ?: note_of_owner(submitter_of(bio));
+    struct caller caller = the_caller();
+    __u32 note = is_kernel_thread(caller) ? inherited_note(bio, hash) : 0;
 
+    if (!note)
+        note = note_of_owner(submitter_of(bio, caller));
     write_note(hash, note);
     if (disk->major == LOOP_MAJOR)
         note_pages(bio, note);
