@@ -104,7 +104,7 @@ def case(tool, name, in_vm=False):
 
 @pytest.mark.parametrize("tool, rules", [
     case("iptables-nft", "DOCKER", True), case("iptables-legacy", "DOCKER"),
-    case("iptables-nft", "KUBERNETES"), case("iptables-legacy", "KUBERNETES", True),
+    case("iptables-nft", "KUBERNETES"), case("iptables-legacy", "KUBERNETES"),
     case("iptables-legacy", "SHIFTED"), case("ip6tables-nft", "DOCKER6"),
     case("ip6tables-legacy", "DOCKER6"), case("nft", "NFT_PLAIN"), case("nft", "NFT_SIX"),
     case("nft", "NFT_INTERVALS"), case("nft", "NFT_MAP"), case("nft", "NFT_KUBERNETES", True)])

@@ -192,7 +192,6 @@ def test_short_lived_owners_keep_their_own_work_while_ids_are_reused(disk):
     missing = [processes - owned[name] // (512 * number) for name, number in truth.items()]
     assert min(missing) >= 0 and sum(missing) <= total(readings, "lost_events")
     # Remembering these owners would take over 3 MiB. The heap keeps a little of its peak.
-    print(gained)
     assert gained < 1024
 
 

@@ -9,6 +9,12 @@
 
 /* A section of this many bytes is small enough, however little the stations' counts take. */
 #define ROOM_MIN 256
+/*
+ * Up to this many owners take little space at any grain, so they get none coarser than the one
+ * named, whatever their room. With more, that could be several times the stations' counts.
+ */
+#define FEW_OWNERS 32
+#define COARSEST_GRAIN_FOR_FEW 2
 
 /*
  * An interval gets the first grain whose section fits its room, a share of what the stations'
@@ -204,10 +210,17 @@ static int fill_sheet(struct owners_writer *writer, const struct prepared *prepa
                            &writer->debts);
 }
 
+static double room_for(const struct owners_writer *writer, const struct interval *interval)
+{
+    if (interval->ids.count <= FEW_OWNERS && writer->grain >= COARSEST_GRAIN_FOR_FEW)
+        return INFINITY;
+    return fmax(grains[writer->grain].room * (double)interval->counts_size, ROOM_MIN);
+}
+
 /* Returns 0, -ENOMEM, or -E2BIG as soon as it has passed its grain's room. */
 static int put_section(struct owners_writer *writer, const struct interval *interval)
 {
-    double room = fmax(grains[writer->grain].room * (double)interval->counts_size, ROOM_MIN);
+    double room = room_for(writer, interval);
     struct sheet_columns columns = {0};
     size_t accounts = 0, blames = 0;
 
@@ -237,6 +250,8 @@ static int put_finest(struct owners_writer *writer, const struct interval *inter
     int result;
 
     writer->grain -= writer->grain > 0;
+    if (interval->ids.count <= FEW_OWNERS && writer->grain > COARSEST_GRAIN_FOR_FEW)
+        writer->grain = COARSEST_GRAIN_FOR_FEW;
     while ((result = put_section(writer, interval)) == -E2BIG)
         writer->grain++;
     return result;
