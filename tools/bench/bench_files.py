@@ -2,6 +2,7 @@
 import contextlib
 import os
 import random
+import signal
 import sqlite3
 import struct
 import subprocess
@@ -12,6 +13,7 @@ import zlib
 from pathlib import Path
 from typing import Mapping, Sequence
 
+from bench.bpfcost import wait_until_attached
 from bench.figures import ROUNDS, check, ratios
 from lab.disks import Disk, busy, fio_command, scratch_loop
 from lab.opstat import OPSTAT, run_json
@@ -23,7 +25,7 @@ from lab.traces import Event, blktrace_record
 DAY = 86_400
 OWNERS = 50
 # The first seconds are left out: the loads are starting, and no rounding error is yet being repaid.
-OWNED_SECONDS, SETTLING_SECONDS = 25, 10
+OWNED_SECONDS, SETTLING_SECONDS = 15, 10
 
 
 def timed(*command: object, folder: Path) -> tuple[float, float]:
@@ -82,15 +84,20 @@ def record_tenants(commands: Sequence[Sequence[object]], stations: Sequence[str]
                    folder: Path) -> None:
     """Runs each command in a cgroup of its own, and records with and without owners at once."""
     with contextlib.ExitStack() as stack:
+        # They start first, since loading a probe among the loads would take many seconds.
+        recorders = [stack.enter_context(background(OPSTAT, "record", folder / by, "--by", by,
+                                                    *stations)) for by in ("none", "cgroup")]
+        for recorder in recorders:
+            wait_until_attached(recorder)
         cgroups = [stack.enter_context(scratch_cgroup()) for _ in commands]
         for cgroup, command in zip(cgroups, commands):
             stack.enter_context(background(*Tenant(cgroup, cgroup).command("nice", *command),
                                            stdout=subprocess.DEVNULL))
         wait_until(lambda: all(len((cgroup / "cgroup.threads").read_text().split()) > 1
                                for cgroup in cgroups), "the loads")
-        recorders = [stack.enter_context(background(
-            OPSTAT, "record", folder / by, "--by", by, *stations, 1, OWNED_SECONDS))
-            for by in ("none", "cgroup")]
+        time.sleep(SETTLING_SECONDS + OWNED_SECONDS)
+        for recorder in recorders:
+            recorder.send_signal(signal.SIGINT)
         if any(recorder.wait(PATIENCE) for recorder in recorders):
             raise RuntimeError("opstat record failed")
 
@@ -99,13 +106,13 @@ def trim_to_same_time(paths: Sequence[Path]) -> None:
     with contextlib.ExitStack() as stack:
         databases = [stack.enter_context(contextlib.closing(sqlite3.connect(path)))
                      for path in paths]
-        firsts, lasts = zip(*(
-            database.execute("SELECT min(start_ns), max(start_ns) FROM intervals").fetchone()
-            for database in databases))
+        # The last interval of each is a short one.
+        end = min(database.execute("SELECT max(start_ns) FROM intervals").fetchone()[0]
+                  for database in databases) - 10**9
         for database in databases:
             with database:
                 database.execute("DELETE FROM intervals WHERE start_ns NOT BETWEEN ? AND ?",
-                                 (max(firsts) + SETTLING_SECONDS * 10**9, min(lasts)))
+                                 (end - OWNED_SECONDS * 10**9, end))
 
 
 def compare_owned(title: str, commands: Sequence[Sequence[object]],

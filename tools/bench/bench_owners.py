@@ -62,13 +62,14 @@ def check_memory() -> bool:
     def mebibytes(*options: object) -> float:
         pretend = 'mount --bind "$0" /sys/devices/system/cpu/possible && exec "$@"'
         with tracing(["unshare", "--mount", "sh", "-c", pretend, possible.name, OPSTAT, *options,
-                      "cpu", *(disk.label for disk in disks)]) as pid:
+                      "cpu", "disk"]) as pid:
             return kernel_mebibytes(pid)
 
     print("Kernel memory with 64 disks and 128 CPUs, in MiB")
     with contextlib.ExitStack() as stack, tempfile.NamedTemporaryFile("w") as possible:
         print("0-127", file=possible, flush=True)
-        disks = [stack.enter_context(scratch_loop(1)) for _ in range(64)]
+        for _ in range(64):
+            stack.enter_context(scratch_loop(1))
         plain, owned = mebibytes(), mebibytes("--by", "cgroup")
     check("without --by", [plain])
     return check("more for 512 owners", [owned - plain], MEMORY_TARGET)
