@@ -116,7 +116,7 @@ INLINE __u32 request_owner(const struct request *request, bool is_issue, struct 
 
     if (!bio)
         return (request->cmd_flags & REQ_OP_MASK) == REQ_OP_FLUSH ? flush_owner(address_of(request))
-                                                                  : task_owner(caller.task);
+                                                                  : look_up_caller();
     if (has_refusals)
         owner = take_refusal(request);
     if (!owner && takes_notes())

@@ -47,6 +47,13 @@ INLINE bool is_kernel_thread(struct caller caller)
     return caller.task->flags & PF_KTHREAD;
 }
 
+/* A global function, since the verifier takes milliseconds for each path through a task's fields.
+ */
+__noinline __u32 look_up_caller(void)
+{
+    return counts_owners() ? task_owner(the_caller().task) : ID_OTHER;
+}
+
 INLINE bool takes_notes(void)
 {
     return note_switches & 1;
@@ -161,7 +168,7 @@ INLINE __u32 submitter_of(const struct bio *bio, struct caller caller)
     struct owner_key key;
 
     if (!is_kernel && !writes_for_another(bio, task))
-        return caller.owner ?: task_owner(task);
+        return caller.owner ?: look_up_caller();
     if ((bio->bi_opf & REQ_OP_MASK) == REQ_OP_WRITE && !bio->bi_iter.bi_size) {
         key = (struct owner_key){.program = "flush"};
     } else if (bio->bi_opf & REQ_OP_WRITE &&

@@ -3,8 +3,6 @@ import contextlib
 import re
 import shutil
 import subprocess
-import tempfile
-from pathlib import Path
 
 import pytest
 
@@ -12,6 +10,7 @@ from lab.disks import fio_command, scratch_loop
 from lab.exporters import exporter, prometheus
 from lab.opstat import ROOT
 from lab.processes import sh, wait_until
+from lab.tenants import Tenant, scratch_cgroup
 
 # A program is called what its file is. This one would end a label and start another.
 ODD = 'a",b="\\} 1'
@@ -116,16 +115,11 @@ def test_promtool_passes_the_series_and_the_manual_lists_them(scene):
 
 
 def test_a_cgroup_made_after_the_privileges_were_dropped_is_named():
-    mounts = sh("findmnt", "--noheadings", "--types", "cgroup2", "--output", "TARGET").split()
-    with scratch_loop() as disk, exporter("--by", "cgroup", disk.label) as served:
-        cgroup = Path(tempfile.mkdtemp(prefix="opstat-", suffix=".service", dir=mounts[0]))
-        try:
-            sh("sh", "-c", 'echo $$ >"$0/cgroup.procs" && exec "$@"', cgroup,
-               *fio_command(disk, io_size=4096 * 100))
-            wait_for_reads(served, disk, 100)
-        finally:
-            wait_until(lambda: not (cgroup / "cgroup.procs").read_text(), "the cgroup to empty")
-            cgroup.rmdir()
+    with scratch_loop() as disk, exporter("--by", "cgroup", disk.label) as served, \
+            scratch_cgroup() as parent:
+        (cgroup := parent / "late.service").mkdir()
+        sh(*Tenant(cgroup, cgroup).command(*fio_command(disk, io_size=4096 * 100)))
+        wait_for_reads(served, disk, 100)
         page = served.page()
     ((labels, _),) = samples(page, "owner_info", label=cgroup.name)
     assert labels["owner"].endswith(f"/{cgroup.name}")

@@ -93,7 +93,8 @@ def test_writeback_finds_a_unit_that_has_no_io_controller(disk):
     """As systemd sets them up. The bio names only the slice above."""
     with mounted(disk) as folder, tenant() as above, scratch_cgroup(above.folder) as unit:
         (above.folder / "cgroup.subtree_control").write_text("+memory")
-        owned = bytes_during("cgroup", disk, lambda: write_file(Tenant(unit, unit), folder / "a", 2),
+        owned = bytes_during("cgroup", disk,
+                             lambda: write_file(Tenant(unit, unit), folder / "a", 2),
                              lambda: sh("sync", "--file-system", folder))
     assert owned[f"{above.name}/{unit.name}"] >= 2 * MIB
 
