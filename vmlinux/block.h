@@ -40,7 +40,8 @@ struct block_device {
 
 struct bvec_iter {
     __u64 bi_sector;
-    unsigned int bi_size, bi_idx, bi_bvec_done;
+    unsigned int bi_size, bi_idx;
+    unsigned int bi_bvec_done, bi_offset; /* One field, which has the second name from 7.3. */
 } KERNEL_TYPE;
 
 struct bdi_writeback {
@@ -162,6 +163,14 @@ BLOCK_ACCESSOR const struct cgroup *read_dirtying_cgroup(const struct bio *bio)
     if (!bpf_core_field_exists(file->i_wb) || BPF_CORE_READ(file, i_mapping) != mapping)
         return 0;
     return BPF_CORE_READ(file, i_wb, memcg_css, cgroup);
+}
+
+/* How far into its first piece of memory the bio starts. */
+BLOCK_ACCESSOR __u32 bio_start_in_piece(const struct bio *bio)
+{
+    if (bpf_core_field_exists(bio->bi_iter.bi_offset))
+        return bio->bi_iter.bi_offset;
+    return bio->bi_iter.bi_bvec_done;
 }
 
 BLOCK_ACCESSOR bool bio_is_background(const struct bio *bio)

@@ -208,7 +208,7 @@ __noinline __u32 note_page(__u64 address, __u32 note)
 INLINE void note_pages(const struct bio *bio, __u32 note)
 {
     __u64 size = bpf_core_type_size(struct bio_vec), index = bio->bi_iter.bi_idx;
-    __s64 left = (__s64)bio->bi_iter.bi_size + bio->bi_iter.bi_bvec_done;
+    __s64 left = (__s64)bio->bi_iter.bi_size + bio_start_in_piece(bio);
     __u64 piece = address_of(bio->bi_io_vec) + index * size;
 
     if (!bio->bi_io_vec)
