@@ -10,7 +10,7 @@ from lab.disks import fio_command, slow_disk
 from lab.intervals import during
 from lab.opstat import run, series, watch
 from lab.processes import IN_VM, background, sh, wait_until
-from lab.tasks import throttled_seconds
+from lab.tasks import schedstat, throttled_seconds
 from lab.tenants import assert_owners_sum, by_owner, delays, paused, resumed, shares, tenant
 
 INTERVAL = 0.25
@@ -62,11 +62,14 @@ def test_a_heavy_tenant_that_never_meets_the_victim_on_a_cpu_is_not_blamed():
 def test_two_hogs_on_a_cpu_are_blamed_as_they_ran():
     with tenant() as victim, tenant(weight=3) as large, tenant() as small, \
             paused(victim, "spin", 1, CPU) as sufferer, paused(large, "spin", 1, CPU) as first, \
-            paused(small, "spin", 3, CPU) as second:
+            paused(small, "spin", 1, CPU) as second:
+        before = [schedstat(pid)[0] for pid in (first, second)]
         readings = readings_of(LABEL, lambda: run_for(2, sufferer, first, second))
+        ran = [schedstat(pid)[0] - start for pid, start in zip((first, second), before)]
     blame = shares(readings, victim.name)
+    assert ran[0] > 2 * ran[1]
     assert blame[large.name] / (blame[large.name] + blame[small.name]) == \
-        pytest.approx(0.75, abs=0.1)
+        pytest.approx(ran[0] / sum(ran), abs=0.05)
     assert blame[large.name] + blame[small.name] > 0.6
     assert blame[victim.name] < 0.01
 

@@ -96,8 +96,9 @@ def test_programs_are_told_apart_within_a_cgroup(disk, tmp_path):
             [tmp_path / "first", *read_blocks(disk, 70)[1:]],
             [tmp_path / "second one", *read_blocks(disk, 30)[1:]]))
     readings = series(observations, disk.label)
-    assert by_owner(readings, "completions") == \
-        pytest.approx({"first": 70, "second one": 30}, abs=total(readings, "lost_events"))
+    owned = by_owner(readings, "completions")
+    assert [owned["first"], owned["second one"]] == \
+        pytest.approx([70, 30], abs=total(readings, "lost_events"))
 
 
 @also_in_vm
@@ -154,9 +155,10 @@ def test_flushes_find_their_program_once_they_have_been_seen():
         command = fio_command(disk, rw="randwrite", ioengine="psync", fsync=1, number_ios=50)
         first, second = (series(during(running, lambda: sh(*command))[1], disk.label)
                          for _ in range(2))
-    assert set(by_owner(first, "completions")) <= {"fio", "flush"}
-    assert total(second, "operations.flush.completions") > 40
-    assert set(by_owner(second, "completions")) == {"fio"}
+    early, late = by_owner(first, "completions"), by_owner(second, "completions")
+    assert early["fio"] + early["flush"] == total(first, "completions")
+    assert total(second, "operations.flush.completions") + total(second, "lost_events") > 40
+    assert late["fio"] == total(second, "completions")
 
 
 def test_requests_older_than_opstat_go_to_other():

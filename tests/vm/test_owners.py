@@ -44,7 +44,7 @@ def disk():
 @pytest.mark.parametrize("rw", ["randread", "randwrite"])
 def test_device_mapper_hands_the_owner_down(disk, target, rw):
     """dm-delay and dm-crypt submit from threads of their own."""
-    sh("modprobe", "--all", "dm-crypt", "xts", "ecb")
+    sh("modprobe", "dm-crypt")
     with mapped_disk("upper", f"0 {SECTORS} {target.format(disk.path)}") as upper:
         for figures in observe("program", [upper, disk],
                                *fio(upper, rw=rw, iodepth=4, number_ios=100)):
