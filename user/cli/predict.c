@@ -77,6 +77,7 @@ static int read_run(struct recorded_run *run, const char *path, struct source_op
     struct source *source = NULL;
     int result;
 
+    options.by = BY_NONE; /* A model has no owners, and they take most of the time to read. */
     options.progress = progress_show;
     options.progress_context = &progress;
     result = source_open(&source, path, &options, error);
