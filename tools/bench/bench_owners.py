@@ -53,8 +53,9 @@ def check_cost() -> bool:
         # A measured disk that may lie below another makes the probe note every submission.
         upper = stack.enter_context(loop_on(disk.path))
         sh("losetup", "--direct-io=on", upper.path)
-        return all([*met, check_case("disk, 1 owner, beside a stack", [disk.label],
-                                     lambda: random_reads(disk))])
+        met.append(check_case("disk, 1 owner, beside a stack", [disk.label],
+                              lambda: random_reads(disk)))
+    return all(met)
 
 
 def check_memory() -> bool:
