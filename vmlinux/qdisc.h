@@ -1,6 +1,10 @@
 /* Packets, interfaces and queueing disciplines, as far as the network probe reads them. */
 #pragma once
 
+#include <linux/bpf.h>
+#include <bpf/bpf_helpers.h>
+#include <bpf/bpf_core_read.h>
+
 #include "namespace.h"
 
 #define TC_H_ROOT 0xffffffffU
@@ -50,6 +54,9 @@ struct sk_buff_head {
 
 struct qdisc_skb_head {
     __u32 qlen;
+    struct {
+        __u32 word;
+    } lock; /* A spinlock_t: only its address is used. */
 } KERNEL_TYPE;
 
 struct gnet_stats_queue {
@@ -66,3 +73,12 @@ struct Qdisc {
     struct qdisc_skb_head q;
     struct gnet_stats_queue qstats;
 } KERNEL_TYPE;
+
+/* For a bare address. A spin lock's first word is 0 while it is free. */
+static inline __attribute__((always_inline)) bool qdisc_is_locked(const struct Qdisc *qdisc)
+{
+    __u32 word = 0;
+
+    bpf_core_read(&word, sizeof(word), &qdisc->q.lock);
+    return word != 0;
+}

@@ -60,6 +60,7 @@ struct settlement {
     __u32 row;
     __u32 true_length;
     __u32 length, left; /* As they were before the true length was read. */
+    __u32 has_qdisc;    /* The queue still exists, and so its qdisc's lock can be looked at. */
 };
 
 _Static_assert(sizeof(struct queue_state) == 64, "a queue's state is one cache line");

@@ -356,14 +356,20 @@ int BPF_PROG(on_receive, struct sk_buff *skb)
     return 0;
 }
 
-/* Applies a settlement, unless the queue has moved since the loader looked at it. */
+/*
+ * Applies a settlement, unless the queue has moved since the loader looked at it. Netlink takes no
+ * lock, so its length can include a packet whose event is yet to come, on a CPU that has stalled.
+ * That CPU still holds the lock, or else the queue has moved by now.
+ */
 SEC("syscall")
 int settle(struct settlement *settlement)
 {
     __u32 row = settlement->row, length = settlement->length;
     struct queue_state *queue = queue_at(row);
 
-    if (queue && queue->length == length && queue->left == settlement->left)
+    if (!queue || (settlement->has_qdisc && qdisc_is_locked((const struct Qdisc *)queue->qdisc)))
+        return 0;
+    if (queue->length == length && queue->left == settlement->left)
         explain_length(row, length, settlement->true_length, 0, bpf_ktime_get_ns());
     return 0;
 }

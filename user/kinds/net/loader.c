@@ -193,6 +193,7 @@ static int settle_row(struct net_probe *self, uint32_t row, const struct transmi
         if (state->holds_requeued || state->requeues != queue->requeues)
             return 0;
         settlement.true_length = queue->length;
+        settlement.has_qdisc = true;
     }
     if (settlement.true_length == settlement.length)
         return 0;
