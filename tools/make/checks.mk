@@ -17,7 +17,8 @@ accuracy: check-programs
 # Nominal figures, which hold only while the machine does nothing else.
 test-quiet: check-programs
 	@status=0; $(PYTEST) --ignore=tests/quiet/vm tests/quiet || status=1; \
-		$(MAKE) --no-print-directory test-vm PYTEST_ARGS='$(PYTEST_ARGS) tests/quiet/vm' || status=1; \
+		$(MAKE) --no-print-directory test-vm VM_JOBS=1 \
+			PYTEST_ARGS='$(PYTEST_ARGS) tests/quiet/vm' || status=1; \
 		exit $$status
 
 validate: check-programs

@@ -2,6 +2,8 @@
 # make test-vm KERNELS=6.12 PYTEST_ARGS='tests/vm/test_FILE.py -k NAME'
 
 KERNELS ?= 6.1 6.12
+# A VM takes one core and 2 GB. With one kernel or one job, the output comes as it is written.
+VM_JOBS ?= $(if $(word 2,$(KERNELS)),$$(nproc),1)
 VM_TESTS = $(wildcard tests/vm) $(shell grep -ls also_in_vm tests/live/test_*.py)
 VM_PYTEST = env PYTHONPATH=tools/vm PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(PYTHON) -m pytest \
 	-p only_marked $(PYTEST_ARGS) $(if $(filter tests/%,$(PYTEST_ARGS)),,$(VM_TESTS))
@@ -13,6 +15,8 @@ test-vm:
 	@tools/install-packages build test vm
 	@$(MAKE) --no-print-directory -j$$(nproc) all workloads
 	@$(VM_PYTEST) --collect-only >/dev/null || true
-	@status=0; for kernel in $(KERNELS); do echo "Linux $$kernel"; \
-		OPSTAT_BUILD=$(abspath $(BUILD)) tools/vm/run $$kernel $(VM_PYTEST) || status=1; \
-		done; exit $$status
+	@$(MAKE) --no-print-directory --keep-going --output-sync=target -j$(VM_JOBS) \
+		$(addprefix test-on-,$(KERNELS))
+
+test-on-%:
+	@echo "Linux $*"; OPSTAT_BUILD=$(abspath $(BUILD)) tools/vm/run $* $(VM_PYTEST)
