@@ -3,6 +3,7 @@ import contextlib
 import re
 import subprocess
 import time
+from pathlib import Path
 
 import pytest
 
@@ -32,14 +33,20 @@ def readings_of(label, action):
     return readings
 
 
+def has_read_a_disk(thread):
+    try:
+        return "\nread_bytes: 0\n" not in Path(f"/proc/{thread}/io").read_text()
+    except (FileNotFoundError, ProcessLookupError):  # fio starts some threads that end at once.
+        return False
+
+
 @contextlib.contextmanager
 def reading(who, disk, depth):
     """That many requests are in flight throughout the block."""
     with background(*who.command(*fio_command(disk, iodepth=depth, runtime=600)),
                     stdout=subprocess.DEVNULL):
-        wait_until(lambda: any(open(f"/proc/{thread}/io").read().split()[9] != "0"
-                               for thread in (who.folder / "cgroup.threads").read_text().split()),
-                   "the reads")
+        threads = who.folder / "cgroup.threads"
+        wait_until(lambda: any(map(has_read_a_disk, threads.read_text().split())), "the reads")
         yield
 
 
@@ -97,8 +104,10 @@ def test_threads_of_one_owner_blame_themselves():
 
 @pytest.mark.parametrize("servers", [1, 4])
 def test_two_hogs_on_a_disk_are_blamed_by_their_depths(servers):
-    with slow_disk(servers, 0.001 * servers) as disk, tenant() as victim, tenant() as large, \
-            tenant() as small, reading(large, disk, 12), reading(small, disk, 4):
+    """Several servers vary their times. In lock step they would look like one: see owners.md."""
+    with slow_disk(servers, 0.001 * servers, exponential=servers > 1) as disk, \
+            tenant() as victim, tenant() as large, tenant() as small, \
+            reading(large, disk, 12), reading(small, disk, 4):
         readings = readings_of(disk.label, lambda: sh(*victim.command(
             *fio_command(disk, runtime="1500ms"))))
     blame = shares(readings, victim.name)
