@@ -217,6 +217,18 @@ def test_lost_events_are_counted_and_heal(near, link, lines):
     assert sum(total(each["stations"], "lost_events") for each in running.observations) > 0
 
 
+@also_in_vm
+@pytest.mark.parametrize("qdisc", ["pfifo", "pfifo_fast"])
+def test_packets_that_pass_wholly_unseen_are_lost_events(near, link, qdisc):
+    """Each packet bypasses the qdisc, so its length tells nothing."""
+    link.shape(f"qdisc replace DEV root {qdisc}")
+    with near.entered(), watch(link.label, interval=INTERVAL, drop_one_in=5) as running:
+        catch_up(running)
+        link.send(300)
+        readings, root = drained(running, link)
+    assert 0 < root["packets"] - total(readings, "packets") <= total(readings, "lost_events")
+
+
 def test_an_unknown_interface_is_refused():
     done = run("net:absent0")
     assert done.returncode == 2

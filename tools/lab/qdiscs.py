@@ -32,6 +32,7 @@ def drained(running: Watch, link: Link) -> tuple[list[Json], Json]:
 
     wait_until(is_empty, "an empty queue")
     catch_up(running)
+    running.wait()  # A packet that passed unseen is counted as lost one interval late.
     return [figures for each in running.observations for figures in each["stations"]
             if figures["name"].partition("/")[0] == link.name
             and (figures["arrivals"] or figures["job_seconds"] is not None)], root

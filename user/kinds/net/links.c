@@ -105,6 +105,19 @@ static bool keeps_order(const char *discipline)
            strcmp(discipline, "bfifo") == 0;
 }
 
+static struct listed_traffic read_traffic(struct attributes attributes,
+                                          struct gnet_stats_queue held)
+{
+    struct gnet_stats_basic sent;
+    uint8_t is_offloaded;
+
+    READ_ATTRIBUTE(sent, attribute(attributes, TCA_STATS2), TCA_STATS_BASIC);
+    READ_ATTRIBUTE(is_offloaded, attributes, TCA_HW_OFFLOAD);
+    if (is_offloaded)
+        return (struct listed_traffic){0};
+    return (struct listed_traffic){{(int64_t)sent.bytes, sent.packets}, {held.backlog, held.qlen}};
+}
+
 static void read_queue(struct transmit_queue *queue, struct attributes attributes)
 {
     struct attributes options = attribute(attributes, TCA_OPTIONS);
@@ -120,6 +133,7 @@ static void read_queue(struct transmit_queue *queue, struct attributes attribute
     queue->length = counts.qlen;
     queue->drops = counts.drops;
     queue->requeues = counts.requeues;
+    queue->traffic = read_traffic(attributes, counts);
     queue->shaped_bits_per_second = shaper_rate(queue->discipline, options);
 }
 

@@ -6,6 +6,7 @@
 #include <stdint.h>
 
 #include "base/error.h"
+#include "kinds/net/audit.h"
 
 struct link {
     uint32_t ifindex;
@@ -28,6 +29,7 @@ struct transmit_queue {
     bool is_lockless, is_fifo, has_default_class;
     bool has_row; /* For the loader to mark. */
     uint32_t length, drops, requeues;
+    struct listed_traffic traffic;   /* Zero where a card adds what it sends by itself. */
     uint64_t shaped_bits_per_second; /* 0 if it is not shaped. */
 };
 

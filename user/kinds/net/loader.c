@@ -48,6 +48,7 @@ struct net_row {
     bool was_in_use; /* Before the latest listing, which therefore should have it. */
     struct settlement before_listing;
     struct station_facts facts; /* The last known. */
+    struct audit audit;
 };
 
 struct net_probe {
@@ -134,6 +135,7 @@ static void forget(struct probe *probe, uint32_t row)
     state->qdisc = state->drops = state->requeues = 0;
     state->holds_requeued = state->is_fifo = false;
     self->rows[row].facts = (struct station_facts){0};
+    self->rows[row].audit = (struct audit){0};
 }
 
 static void note_rows_before_listing(struct net_probe *self)
@@ -285,6 +287,19 @@ static void add_received(struct station *station, const struct link *link,
     station->totals[NET_RECEIVED_BYTES] = link->received_bytes - earlier->received_bytes;
 }
 
+static void add_unseen(struct station *station, struct audit *audit, struct listed_traffic listed,
+                       bool is_last)
+{
+    uint128_t *totals = station->totals;
+    struct traffic seen = {(int64_t)totals[NET_BYTES], (int64_t)totals[NET_PACKETS]};
+    uint64_t losses =
+        audit_drain(audit, listed, seen, (uint64_t)totals[TOTAL_LOST_EVENTS], is_last);
+
+    totals[TOTAL_LOST_EVENTS] += losses;
+    if (losses)
+        station->flags |= STATION_APPROXIMATE;
+}
+
 static void note_facts(struct station_facts *facts, const struct transmit_queue *queue)
 {
     uint64_t speed = queue->link->bits_per_second, shaped = queue->shaped_bits_per_second;
@@ -305,6 +320,7 @@ static enum row_fate describe(struct probe *probe, uint32_t row, const struct st
     if (queue) {
         note_facts(&self->rows[row].facts, queue);
         memcpy(state->name, queue->link->name, sizeof(state->name));
+        add_unseen(station, &self->rows[row].audit, queue->traffic, probe->is_last_drain);
     }
     name_queue(station, id, state->name);
     station->facts = self->rows[row].facts;
