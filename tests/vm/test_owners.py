@@ -105,7 +105,8 @@ def test_the_kernels_own_work_is_called_what_it_is(disk):
                              lambda: sh("sync", "--file-system", folder))
     assert owned["writeback"] >= 2 * MIB
     assert owned["journal"] > 0
-    assert set(owned) <= {"writeback", "journal", "flush", "kernel", "dd", "sync"}
+    # ext4's own thread reads the bitmaps at a random time after the mount.
+    assert set(owned) <= {"writeback", "journal", "flush", "kernel", "ext4lazyinit", "dd", "sync"}
 
 
 @pytest.mark.parametrize("scheduler", ["none", "mq-deadline"])
