@@ -83,6 +83,10 @@ static void add_resource(struct system_figures *system, struct resource resource
         ratio(usage.serving_seconds, usage.servers * usage.seconds, REASON_NO_TIME);
     resource.mean_queue = ratio(usage.job_seconds, usage.seconds, REASON_NO_TIME);
     resource.max_throughput = ratio(usage.servers, resource.demand, REASON_NEVER_BUSY);
+    resource.background_utilization = undefined(REASON_THREADS_NOT_FOLLOWED);
+    resource.throughput_range.low = resource.max_throughput;
+    resource.throughput_range.high =
+        usage.at_least ? undefined(REASON_NO_KNEE) : resource.max_throughput;
     system->resources[system->resource_count++] = resource;
 }
 

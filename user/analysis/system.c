@@ -35,6 +35,8 @@ static void start_undefined(struct system_figures *system)
     system->accounted_time = system->outside_share = system->stacked_time = unknown;
     system->point = (struct operating_point){unknown, unknown, unknown};
     system->gap = (struct response_gap){unknown, unknown, unknown};
+    for (size_t part = 0; part < TIME_PARTS; part++)
+        system->time_spent[part] = undefined(REASON_THREADS_NOT_FOLLOWED);
     for (size_t law = 0; law < LAW_COUNT; law++) {
         system->laws[law] = law_names[law];
         system->laws[law].response_time = system->laws[law].difference = unknown;
@@ -159,6 +161,7 @@ int system_analyse(const struct jobs_spec *jobs, const struct figures *stations,
                    bool whole_run, struct system_figures *system)
 {
     start_undefined(system);
+    system->whole_machine_was_asked = jobs->whole_machine;
     if (jobs->type == JOBS_STATION) {
         const struct figures *found = find_jobs(&jobs->station, stations, count);
 
@@ -200,5 +203,6 @@ struct operating_point system_bounds(const struct system_figures *system, double
 void system_free(struct system_figures *system)
 {
     free(system->resources);
+    free(system->server);
     *system = (struct system_figures){0};
 }

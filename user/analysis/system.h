@@ -8,6 +8,7 @@
 #pragma once
 
 #include "analysis/queue.h"
+#include "analysis/time_spent.h"
 #include "base/error.h"
 #include "core/selection.h"
 
@@ -27,11 +28,20 @@ struct population {
     double mean_memory_bytes, space_time; /* M and Y, or undefined. */
 };
 
-/* All but servers, utilization and mean_queue are per system job. */
+enum resource_type {
+    RESOURCE_HARDWARE,
+    RESOURCE_THREADS, /* "threads:NAME": a job holds one while it uses other resources. */
+    RESOURCE_LOCK,    /* "lock": likewise. */
+    RESOURCE_QUOTA,   /* "quota:CGROUP": a budget of CPU time, as one server. */
+    RESOURCE_LIMIT,   /* "limit:CGROUP": a budget of I/O, as one server. */
+};
+
+/* All but servers, the utilizations and mean_queue are per system job. */
 struct resource {
     struct station_label name; /* "disk:sda"; "cpu" for the pooled CPUs. */
-    const struct kind *kind;
-    const struct figures *station;        /* NULL for a pool. */
+    enum resource_type type;
+    const struct kind *kind;              /* NULL unless it is hardware. */
+    const struct figures *station;        /* NULL for a pool, and for software. */
     const struct figures *busiest_member; /* Only for a pool. */
     double visits;
     double demand;         /* The servers' summed busy time per job. */
@@ -40,9 +50,15 @@ struct resource {
     double servers;        /* A whole number, from 1. */
     /* It never showed its limit, so `servers` and `max_throughput` are only lower bounds. */
     bool at_least;
-    double utilization; /* Per server. */
+    double utilization;            /* Per server, by the jobs. */
+    double background_utilization; /* By all other work. Undefined for the whole machine. */
     double mean_queue;
-    double max_throughput; /* The system's, were this its only resource: servers / demand. */
+    /* The system's, were this its only resource: what the background leaves, over the demand. */
+    double max_throughput;
+    /* How far max_throughput could be from the truth, by what was observed. `high` may be NaN. */
+    struct {
+        double low, high;
+    } throughput_range;
 };
 
 enum response_law {
@@ -76,6 +92,8 @@ struct operating_point {
     double users, throughput, response_time;
 };
 
+struct server;
+
 /* Every double may be undefined. Zeroed memory is ready for system_analyse(). */
 struct system_figures {
     struct station_label jobs;          /* "tcp:6379"; empty for a count. */
@@ -85,6 +103,11 @@ struct system_figures {
         SYSTEM_AWAITS_WHOLE_RUN, /* One interval of a counted run: nothing is known per job. */
         SYSTEM_STATION_ABSENT,   /* The observation lacks the station that --jobs names. */
     } state;
+
+    /* What following the jobs' threads showed. NULL where the whole machine is charged to them. */
+    struct server *server;
+    bool whole_machine_was_asked;
+    double time_spent[TIME_PARTS]; /* Seconds a job. They sum to response_time, or are undefined. */
 
     double completions, throughput;
     double response_time;          /* W/C at the jobs' station. Undefined for a count. */
@@ -109,7 +132,7 @@ struct system_figures {
     double outside_share; /* With the resources' shares it sums to 1. */
 
     const struct resource *bottleneck; /* NULL when no resource was used. */
-    struct resource *resources;        /* Those that were used, the busiest per server first. */
+    struct resource *resources;        /* Those that were used, the tightest limit first. */
     size_t resource_count;
 
     /* Stacked disks left out for their members' sake, and the one that added most time. */

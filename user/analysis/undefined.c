@@ -30,6 +30,7 @@ static const char *const texts[REASON_COUNT] = {
     [REASON_NOT_RECORDED] = "the opstat that made the recording did not count it",
     [REASON_NO_OWNERS] = "its jobs were not counted by owner",
     [REASON_WAITS_GO_ON] = "most of its waits have not ended",
+    [REASON_THREADS_NOT_FOLLOWED] = "the jobs' threads were not followed",
 };
 
 double undefined(enum reason reason)

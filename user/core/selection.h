@@ -43,7 +43,8 @@ struct jobs_spec {
     } type;
     uint64_t count;
     struct selector station;
-    char text[272]; /* As typed, for recordings and messages. */
+    char text[272];     /* As typed, for recordings and messages. */
+    bool whole_machine; /* Charge all work to the jobs, and follow no threads. */
 };
 
 int jobs_spec_parse(struct jobs_spec *spec, const char *text, struct error *error);

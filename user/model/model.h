@@ -6,6 +6,7 @@
 #include <stdint.h>
 
 #include "base/error.h"
+#include "model/route.h"
 
 #define MODEL_NAME_SIZE 136 /* Room for a station_label. */
 #define MODEL_CLASSES_MAX 64
@@ -35,8 +36,28 @@ struct model_work {
     double demand; /* Service time over all its visits. */
 };
 
+/* All but the first need a route: see model/route.h. */
+enum model_station_type {
+    MODEL_QUEUE,  /* First come, first served; or a delay. */
+    MODEL_CPUS,   /* Its servers are shared equally among the jobs present. */
+    MODEL_HELD,   /* Threads or a lock: a job holds a server during steps at other stations. */
+    MODEL_BUDGET, /* A quota or an I/O limit: `budget` seconds a second, renewed each period. */
+};
+
+/* Other work at a station of a model with a route. Zeroed memory is none. */
+struct competition {
+    double background; /* Work that arrives at a fixed rate, as utilization per server. */
+    double rivals;     /* The mean number of tasks or requests that are always present. */
+    double visit_time; /* At a queue: the mean service time of a request of either sort. */
+    double weight;     /* At CPUs: of all rivals together, where one of the jobs' threads has 1. */
+    bool as_group;     /* At CPUs: the jobs' threads have a weight of 1 together, not each. */
+};
+
 struct model_station {
     char name[MODEL_NAME_SIZE];
+    enum model_station_type type;
+    struct competition competition;
+    double budget, period; /* For MODEL_BUDGET. A quota of half a CPU has a budget of 0.5. */
     double servers; /* A whole number, or INFINITY for a delay. 1 where there are rates. */
     double *rates;  /* NULL, or the speed with 1, 2, ... jobs present. The last continues. */
     size_t rate_count;
@@ -50,6 +71,7 @@ struct model {
     size_t class_count;
     struct model_station *stations;
     size_t station_count;
+    struct route route; /* Without steps, a job visits each station on its own. */
 };
 
 /* These two fill an empty model, and leave it empty on failure. An error names the field. */
