@@ -34,6 +34,11 @@ def test_help_fits_the_screen_and_the_man_page_has_each_option(command):
     (["1", "2", "3"], "cpu:N"),
     (["--"], "a command to run"),
     (["--jobs", "disk"], "tcp:PORT"),
+    (["--whole-machine"], "needs --jobs"),
+    (["report", FIXTURE, "cpu", "--whole-machine"], "where stations are named"),
+    (["report", ROOT / "tests/data/release-1.0/jobs.csv", "--whole-machine"], "does not say"),
+    (["top", "--jobs", "500"], "only a whole run"),
+    (["serve", "--jobs", "500"], "only a whole run"),
     (["disk:no-such-disk"], "no-such-disk"),
     (["no-such-thing"], "is no disk, interface"),
     (["no\033[31m"], "no?[31m"),
@@ -79,7 +84,8 @@ def test_the_manual_has_every_field():
 
 @pytest.mark.parametrize("line, offered", [
     ("re", {"record", "report"}), ("predict --me", {"--method"}), ("--format c", {"csv"}),
-    ("record file cp", {"cpu"}), ("top --by p", {"program"})])
+    ("record file cp", {"cpu"}), ("top --by p", {"program"}),
+    ("serve --wh", {"--whole-machine"})])
 def test_bash_completion(line, offered):
     script = """. /usr/share/bash-completion/bash_completion; . "$0"
         COMP_LINE="$1 $2" COMP_POINT=$((${#1} + ${#2} + 1)) COMP_WORDS=($1 $2)

@@ -19,6 +19,17 @@ _opstat_stations() {
     done
 }
 
+# As /proc/PID/cgroup names them, a level at a time.
+_opstat_cgroups() {
+    local root=/sys/fs/cgroup path
+    [[ -e $root/cgroup.controllers ]] || root+=/cpu
+    for path in "$root/${cur#/}"*/; do
+        path=${path%/}
+        [[ -d $path ]] && COMPREPLY+=("${path#"$root"}")
+    done
+    compopt -o nospace -o filenames 2>/dev/null
+}
+
 # Fails unless the previous word is an option that takes a value.
 _opstat_value() {
     local value
@@ -39,6 +50,7 @@ _opstat_value() {
         fi
         ;;
     --jobs:WHAT) _opstat_offer -W "tcp: procs" ;;
+    --quota:*) _opstat_cgroups ;;
     *:FILE | *:RECORDING) _filedir ;;
     esac
     return 0
@@ -71,9 +83,9 @@ _opstat() {
     else
         case $command:$has_word in
         :) _opstat_offer -W "$commands" && _opstat_stations ;;
-        record: | report: | predict:) _filedir ;;
+        record: | report: | predict:*) _filedir ;;
         top:) _filedir && _opstat_stations ;;
-        predict:* | laws:* | simulate:* | doctor:*) ;;
+        laws:* | simulate:* | doctor:*) ;;
         *) _opstat_stations ;;
         esac
     fi

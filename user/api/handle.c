@@ -74,9 +74,20 @@ static int set_jobs(struct opstat *opstat, const char *value)
     struct jobs_spec jobs;
     int result = jobs_spec_parse(&jobs, value, &opstat->error);
 
+    jobs.whole_machine = opstat->session.jobs.whole_machine;
     if (!result)
         opstat->session.jobs = jobs;
     return result;
+}
+
+static int set_switch(bool *field, const char *value, struct error *error)
+{
+    bool is_on = strcmp(value, "true") == 0;
+
+    if (!is_on && strcmp(value, "false") != 0)
+        return fail(error, -EINVAL, "'%s' is neither true nor false", value);
+    *field = is_on;
+    return 0;
 }
 
 static int set_every(struct opstat *opstat, const char *value)
@@ -127,6 +138,8 @@ int opstat_set(struct opstat *opstat, const char *name, const char *value)
         return selection_add(&opstat->selection, value, error);
     if (strcmp(name, "jobs") == 0)
         return set_jobs(opstat, value);
+    if (strcmp(name, "whole-machine") == 0)
+        return set_switch(&opstat->session.jobs.whole_machine, value, error);
     if (strcmp(name, "by") == 0)
         return grouping_parse(&opstat->session.by, value, error);
     if (strcmp(name, "every") == 0)

@@ -40,8 +40,43 @@ int set_duration(void *field, const char *text, struct error *error)
 
 int set_jobs(void *field, const char *text, struct error *error)
 {
-    return jobs_spec_parse(field, text, error);
+    struct jobs_spec *jobs = field;
+    bool whole_machine = jobs->whole_machine; /* That option may have come first. */
+    int result = jobs_spec_parse(jobs, text, error);
+
+    jobs->whole_machine = whole_machine;
+    return result;
 }
+
+static int set_station_jobs(void *field, const char *text, struct error *error)
+{
+    const struct jobs_spec *jobs = field;
+    int result = set_jobs(field, text, error);
+
+    if (!result && jobs->type == JOBS_COUNTED)
+        return fail(error, -EINVAL,
+                    "a count fits only a whole run, and this shows intervals: give a station such "
+                    "as tcp:PORT");
+    return result;
+}
+
+#define WHOLE_MACHINE_OPTION                                                                       \
+    {                                                                                              \
+        "whole-machine", NULL, set_flag, offsetof(struct jobs_spec, whole_machine),                \
+            "charge all work to the jobs, and follow no threads"                                   \
+    }
+
+const struct option_spec jobs_options[] = {
+    {"jobs", "WHAT", set_jobs, 0, "add the system view; a job is tcp:PORT, procs, or one of COUNT"},
+    WHOLE_MACHINE_OPTION,
+    {0},
+};
+
+const struct option_spec station_jobs_options[] = {
+    {"jobs", "WHAT", set_station_jobs, 0, "add the system view; a job is tcp:PORT or procs:CGROUP"},
+    WHOLE_MACHINE_OPTION,
+    {0},
+};
 
 void tell_user(const char *format, ...)
 {

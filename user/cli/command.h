@@ -25,6 +25,8 @@ int set_jobs(void *field, const char *text, struct error *error);     /* struct 
 
 /* --by, for a field of type enum grouping. */
 extern const struct option_spec by_options[];
+/* --jobs and --whole-machine, for a struct jobs_spec. The second refuses a count of jobs. */
+extern const struct option_spec jobs_options[], station_jobs_options[];
 
 /* A table whose fields lie in a struct at this offset in the command's settings. */
 struct option_group {

@@ -94,6 +94,7 @@ const struct command live_command = {
         (const struct option_group[]){
             {output_options, offsetof(struct live_settings, presenter.output)},
             {presenter_options, offsetof(struct live_settings, presenter)},
+            {jobs_options, offsetof(struct live_settings, presenter.jobs)},
             {by_options, offsetof(struct live_settings, measure.by)},
             {child_options, offsetof(struct live_settings, measure.child)},
             {attach_options, offsetof(struct live_settings, measure.attach)},

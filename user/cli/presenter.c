@@ -16,8 +16,6 @@ struct presenter {
 const struct option_spec presenter_options[] = {
     {"explain", NULL, set_flag, offsetof(struct presenter_settings, explain),
      "show each queue length, the laws, and why the estimates err"},
-    {"jobs", "WHAT", set_jobs, offsetof(struct presenter_settings, jobs),
-     "add the system view; a job is tcp:PORT, procs, or one of COUNT"},
     {0},
 };
 

@@ -11,7 +11,7 @@ struct presenter_settings {
     const char *input; /* Optional: the file being read, which --output must not overwrite. */
 };
 
-/* --explain and --jobs. List output_options beside it, for the `output` member. */
+/* --explain. List output_options and jobs_options beside it, for the other members. */
 extern const struct option_spec presenter_options[];
 
 struct presenter;

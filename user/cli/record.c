@@ -87,8 +87,6 @@ static const struct option_spec record_options[] = {
      "continue FILE if it exists"},
     {"keep", "DURATION", set_duration, offsetof(struct record_settings, recorder.keep_ns),
      "keep only this much of the past, which bounds the size"},
-    {"jobs", "WHAT", set_jobs, offsetof(struct record_settings, jobs),
-     "for the system view; a job is tcp:PORT, procs, or one of COUNT"},
     {0},
 };
 
@@ -102,6 +100,7 @@ const struct command record_command = {
     .options =
         (const struct option_group[]){
             {record_options, 0},
+            {jobs_options, offsetof(struct record_settings, jobs)},
             {by_options, offsetof(struct record_settings, measure.by)},
             {child_options, offsetof(struct record_settings, measure.child)},
             {attach_options, offsetof(struct record_settings, measure.attach)},

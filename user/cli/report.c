@@ -101,6 +101,7 @@ const struct command report_command = {
             {by_options, offsetof(struct report_settings, source.by)},
             {output_options, offsetof(struct report_settings, presenter.output)},
             {presenter_options, offsetof(struct report_settings, presenter)},
+            {jobs_options, offsetof(struct report_settings, presenter.jobs)},
             {0},
         },
     .settings_size = sizeof(struct report_settings),

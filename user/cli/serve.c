@@ -12,6 +12,7 @@
 struct serve_settings {
     const char *listen;
     int64_t interval_ns;
+    struct jobs_spec jobs;
     enum grouping by;
     uint64_t max_named_owners;
     struct attach_settings attach;
@@ -46,6 +47,7 @@ static int serve(const struct serve_settings *settings, const struct selection *
 {
     sigset_t signals;
     struct session session = {
+        .jobs = settings->jobs,
         .by = settings->by,
         .interval_ns = settings->interval_ns ? settings->interval_ns : NS_PER_SECOND,
         .waiter = {wait_until, &(struct pause){&signals, &session}},
@@ -150,6 +152,7 @@ const struct command serve_command = {
     .options =
         (const struct option_group[]){
             {serve_options, 0},
+            {station_jobs_options, offsetof(struct serve_settings, jobs)},
             {by_options, offsetof(struct serve_settings, by)},
             {attach_options, offsetof(struct serve_settings, attach)},
             {0},

@@ -14,6 +14,7 @@
 struct top_settings {
     int64_t interval_ns;
     const char *from, *to;
+    struct jobs_spec jobs;
     enum grouping by;
     struct attach_settings attach;
 };
@@ -110,9 +111,11 @@ static int browse_file(struct top *top, const char *path, struct error *error)
                                            .every_ns = top->settings->interval_ns,
                                            .by = top->settings->by,
                                            .pieces = FILE_STEPS};
-    int result = session_open_file(&top->session, path, &options, error);
+    int result = selection_add_jobs(&top->selection, &top->settings->jobs, error);
 
     top->browser.origin = path;
+    if (!result)
+        result = session_open_file(&top->session, path, &options, error);
     if (!result)
         result = read_intervals(top, error);
     /* Now, since a recorder cannot empty its log while a reader holds the file. */
@@ -160,6 +163,7 @@ static int run_top(void *settings, const struct arguments *arguments, struct err
     bool has_file = arguments->word_count && is_file(arguments->words[0]);
     int result = terminal_check(error);
 
+    top.session.jobs = top.settings->jobs;
     top.session.by = top.settings->by;
     for (size_t i = has_file; !result && i < arguments->word_count; i++)
         result = selection_add(&top.selection, arguments->words[i], error);
@@ -187,6 +191,7 @@ const struct command top_command = {
     .options =
         (const struct option_group[]){
             {top_options, 0},
+            {station_jobs_options, offsetof(struct top_settings, jobs)},
             {by_options, offsetof(struct top_settings, by)},
             {attach_options, offsetof(struct top_settings, attach)},
             {0},

@@ -24,6 +24,8 @@ int session_open_live(struct session *session, struct live_options options, stru
 {
     int result = read_drop_setting(&options, error);
 
+    if (session->jobs.whole_machine && !session->jobs.type)
+        return fail(error, -EINVAL, "--whole-machine needs --jobs, to say what a job is");
     options.jobs = &session->jobs;
     options.by = session->by;
     notes_clear(&session->notes);
@@ -34,14 +36,31 @@ int session_open_live(struct session *session, struct live_options options, stru
     return result;
 }
 
+static int adopt_jobs(struct session *session, const struct selection *selection,
+                      struct error *error)
+{
+    bool whole_machine = session->jobs.whole_machine;
+
+    /* A system view of a few stations would pass for that of the system. */
+    if (selection && selection->count)
+        return whole_machine
+                   ? fail(error, -EINVAL, "--whole-machine needs --jobs where stations are named")
+                   : 0;
+    session->jobs = source_provenance(session->source)->jobs;
+    session->jobs.whole_machine |= whole_machine;
+    if (whole_machine && !session->jobs.type)
+        return fail(error, -EINVAL,
+                    "--whole-machine needs --jobs, since the file does not say what a job is");
+    return 0;
+}
+
 int session_open_file(struct session *session, const char *path,
                       const struct source_options *options, struct error *error)
 {
     int result = source_open(&session->source, path, options, error);
 
-    /* A system view of a few stations would pass for that of the system. */
-    if (!result && !session->jobs.type && !(options->selection && options->selection->count))
-        session->jobs = source_provenance(session->source)->jobs;
+    if (!result && !session->jobs.type)
+        result = adopt_jobs(session, options->selection, error);
     if (!result && session->by == BY_DEFAULT)
         session->by = source_provenance(session->source)->by;
     return result;
