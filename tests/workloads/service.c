@@ -8,7 +8,6 @@
  */
 #include <err.h>
 #include <fcntl.h>
-#include <math.h>
 #include <netdb.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
@@ -23,42 +22,10 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "settings.h"
+
 #define BLOCK 4096
 #define STACK_SIZE (256 << 10)
-
-static char **settings;
-
-static const char *text_setting(const char *name, const char *fallback)
-{
-    size_t length = strlen(name);
-
-    for (char **word = settings; *word; word++) {
-        if (strncmp(*word, name, length) == 0 && (*word)[length] == '=')
-            return *word + length + 1;
-    }
-    return fallback;
-}
-
-static double setting(const char *name)
-{
-    return strtod(text_setting(name, "0"), NULL);
-}
-
-static double read_clock(clockid_t clock)
-{
-    struct timespec now;
-
-    clock_gettime(clock, &now);
-    return now.tv_sec + now.tv_nsec / 1e9;
-}
-
-static void pause_for(double seconds)
-{
-    struct timespec length = {(time_t)seconds, (long)(fmod(seconds, 1) * 1e9)};
-
-    if (seconds > 0)
-        nanosleep(&length, NULL);
-}
 
 /* One for each connection, on either side. */
 struct peer {
@@ -68,11 +35,6 @@ struct peer {
     long requests, thinks;
     double response_seconds, think_seconds;
 };
-
-static double draw(struct peer *peer, const char *name)
-{
-    return setting(name) * (setting("exponential") ? -log(1 - erand48(peer->seed)) : 1);
-}
 
 static void start_peer(struct peer *peer, int socket, unsigned short seed, void *(*run)(void *))
 {
@@ -106,17 +68,6 @@ static int disk = -1;
 static long disk_blocks;
 static sem_t free_workers;
 
-static void burn_cpu(double seconds)
-{
-    double end;
-
-    if (seconds <= 0)
-        return;
-    end = read_clock(CLOCK_THREAD_CPUTIME_ID) + seconds;
-    while (read_clock(CLOCK_THREAD_CPUTIME_ID) < end)
-        continue;
-}
-
 static void read_blocks(struct peer *peer, int count)
 {
     _Alignas(BLOCK) char block[BLOCK];
@@ -135,9 +86,9 @@ static void *answer_requests(void *argument)
     pthread_detach(pthread_self());
     while (recv(peer->socket, &byte, 1, 0) == 1) {
         sem_wait(&free_workers);
-        burn_cpu(draw(peer, "cpu"));
+        burn_cpu(draw(peer->seed, "cpu"));
         read_blocks(peer, (int)setting("reads"));
-        pause_for(draw(peer, "sleep"));
+        pause_for(draw(peer->seed, "sleep"));
         sem_post(&free_workers);
         if (send(peer->socket, &byte, 1, MSG_NOSIGNAL) != 1)
             break;
@@ -214,9 +165,11 @@ static void *act_as_user(void *argument)
         answered = read_clock(CLOCK_MONOTONIC);
         user->response_seconds += answered - asked;
         user->requests++;
+        if (setting("stamps"))
+            dprintf(STDOUT_FILENO, "%.6f\n", read_clock(CLOCK_REALTIME));
         if (setting("requests") ? user->requests >= setting("requests") : answered >= end)
             break;
-        pause_for(draw(user, "think"));
+        pause_for(draw(user->seed, "think"));
     }
     close(user->socket);
     return NULL;
@@ -242,7 +195,7 @@ static void load(void)
     if (!users || pthread_barrier_init(&all_connected, NULL, count + 1))
         errx(1, "cannot have %d users", count);
     for (int i = 0; i < count; i++)
-        start_peer(&users[i], connect_to_service(), 30000 + i, act_as_user);
+        start_peer(&users[i], connect_to_service(), 30000 + (int)setting("seed") + i, act_as_user);
     start = read_clock(CLOCK_MONOTONIC);
     pthread_barrier_wait(&all_connected);
     for (int i = 0; i < count; i++) {

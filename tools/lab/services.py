@@ -9,7 +9,7 @@ from typing import Iterator, Optional, Sequence
 
 from lab.disks import Disk
 from lab.opstat import WORKLOADS
-from lab.processes import background, sh
+from lab.processes import PATIENCE, background, sh
 
 
 def _command(role: str, cpus: Sequence[int], **settings: object) -> list[str]:
@@ -43,6 +43,11 @@ class Service:
         return _command("load", cpus, port=self.port, ipv6=int(self.ipv6), users=users,
                         think=think, seconds=seconds, requests=requests,
                         exponential=int(exponential))
+
+    def endless_load_command(self, users: int, think: float, seed: int) -> list[str]:
+        """Thinks for random times, and prints the time of day of each answer."""
+        return _command("load", (), port=self.port, ipv6=int(self.ipv6), users=users, think=think,
+                        seconds=10 * PATIENCE, exponential=1, seed=seed, stamps=1)
 
     def load(self, users: int, think: float = 0, seconds: float = 0, requests: int = 0,
              exponential: bool = False, cpus: Sequence[int] = ()) -> dict[str, float]:
