@@ -17,6 +17,7 @@
 
 #define STACK_SIZE (256 << 10)
 #define QUEUE_SIZE 4096
+#define MOST_DESCRIPTORS 32768
 
 static int listener, events;
 
@@ -117,22 +118,22 @@ struct watcher {
     double since;
 };
 
+static struct watcher watchers[MOST_DESCRIPTORS];
 static void (*on_request)(int connection);
 
 static void watch(struct watcher watcher, uint32_t flags)
 {
-    struct epoll_event event = {.events = EPOLLIN | flags, .data.ptr = malloc(sizeof(watcher))};
+    struct epoll_event event = {.events = EPOLLIN | flags, .data.fd = watcher.fd};
 
-    if (!event.data.ptr || epoll_ctl(events, EPOLL_CTL_ADD, watcher.fd, &event))
-        err(1, "epoll_ctl");
-    *(struct watcher *)event.data.ptr = watcher;
-} /* NOLINT(clang-analyzer-unix.Malloc): the kernel holds it until forget(). */
+    if (watcher.fd >= MOST_DESCRIPTORS || epoll_ctl(events, EPOLL_CTL_ADD, watcher.fd, &event))
+        errx(1, "cannot watch descriptor %d", watcher.fd);
+    watchers[watcher.fd] = watcher;
+}
 
 static void forget(struct watcher *watcher)
 {
     epoll_ctl(events, EPOLL_CTL_DEL, watcher->fd, NULL);
     close(watcher->fd);
-    free(watcher);
 }
 
 static void read_request(struct watcher *watcher)
@@ -160,7 +161,7 @@ static void run_loop(void)
     watch((struct watcher){.fd = listener, .on_ready = watch_new_connection}, 0);
     for (;;) {
         if (epoll_wait(events, &event, 1, -1) == 1)
-            ((struct watcher *)event.data.ptr)->on_ready(event.data.ptr);
+            watchers[event.data.fd].on_ready(&watchers[event.data.fd]);
         else if (errno != EINTR)
             err(1, "epoll_wait");
     }

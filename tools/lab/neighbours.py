@@ -11,7 +11,8 @@ from lab.processes import PATIENCE, background
 from lab.tasks import tasks_command
 from lab.tenants import CGROUPS, IS_PURE_V2, JOIN, scratch_cgroup
 
-PRIORITIES = {"normal": [], "nice": ["nice", "-n", "19"], "idle": ["chrt", "--idle", "0"]}
+PRIORITIES: dict[str, list[str]] = {
+    "normal": [], "nice": ["nice", "-n", "19"], "idle": ["chrt", "--idle", "0"]}
 READERS = 5
 
 

@@ -1,19 +1,24 @@
-"""nginx and Redis on loopback, each on a free port and with its files in a scratch folder."""
+"""Real servers on loopback, each on a free port and with its files in a scratch folder."""
 import contextlib
+import shutil
+import signal
 import socket
 import subprocess
 import tempfile
 from pathlib import Path
 from typing import Iterator
 
-from lab.processes import background, wait_until
+from lab.opstat import ROOT
+from lab.processes import PATIENCE, background, sh, wait_until
 
+APPLICATIONS = ROOT / "tests/workloads"
+AS_NOBODY = ["setpriv", "--reuid=nobody", "--regid=nogroup", "--clear-groups", "env", "--chdir=/"]
 NGINX = """daemon off; master_process off; pid nginx.pid; error_log error.log; events {{}}
 http {{
     access_log access.log; keepalive_requests 100000000;
     client_body_temp_path .; proxy_temp_path .; fastcgi_temp_path .; uwsgi_temp_path .;
     scgi_temp_path .;
-    server {{ listen 127.0.0.1:{port}; location / {{ return 200 "hello"; }} }}
+    server {{ listen 127.0.0.1:{port}; location / {{ {action}; }} }}
 }}"""
 
 
@@ -27,12 +32,18 @@ def is_listening(port: int) -> bool:
     return f"0100007F:{port:04X} 00000000:0000 0A" in Path("/proc/net/tcp").read_text()
 
 
+def connections_to(port: int) -> int:
+    """Those that are established, counted at the server's end."""
+    rows = map(str.split, Path("/proc/net/tcp").read_text().splitlines())
+    return sum(row[1] == f"0100007F:{port:04X}" and row[3] == "01" for row in rows)
+
+
 @contextlib.contextmanager
-def nginx() -> Iterator[tuple[int, Path]]:
+def nginx(action: str = 'return 200 "hello"') -> Iterator[tuple[int, Path]]:
     """Its port, and its access log."""
     port = free_port()
     with tempfile.TemporaryDirectory(prefix="opstat-") as folder:
-        Path(folder, "nginx.conf").write_text(NGINX.format(port=port))
+        Path(folder, "nginx.conf").write_text(NGINX.format(port=port, action=action))
         with background("nginx", "-p", folder, "-e", "error.log", "-c", "nginx.conf"):
             wait_until(lambda: is_listening(port), "nginx")
             yield port, Path(folder, "access.log")
@@ -46,3 +57,52 @@ def redis() -> Iterator[int]:
             stdout=subprocess.DEVNULL):
         wait_until(lambda: is_listening(port), "Redis")
         yield port
+
+
+@contextlib.contextmanager
+def nginx_before_gunicorn(workers: int) -> Iterator[int]:
+    """nginx's port. Each of gunicorn's workers is a process that serves one request at a time."""
+    backend = free_port()
+    with background("gunicorn", "--bind", f"127.0.0.1:{backend}", "--workers", workers, "--chdir",
+                    APPLICATIONS, "--log-level", "error", "--preload", "web_app"):
+        wait_until(lambda: is_listening(backend), "gunicorn")
+        with nginx(f"proxy_pass http://127.0.0.1:{backend}") as (port, _):
+            yield port
+
+
+@contextlib.contextmanager
+def node() -> Iterator[int]:
+    port = free_port()
+    with background("node", APPLICATIONS / "web_app.js", port):
+        wait_until(lambda: is_listening(port), "Node")
+        yield port
+
+
+def postgresql_program(name: str) -> Path:
+    """Debian keeps the server's programs off the path, in a folder for each version."""
+    return max(Path("/usr/lib/postgresql").glob(f"*/bin/{name}"))
+
+
+def postgresql_address(port: int) -> str:
+    return f"host=127.0.0.1 port={port} user=nobody dbname=postgres sslmode=disable"
+
+
+@contextlib.contextmanager
+def postgresql() -> Iterator[int]:
+    """With pgbench's tables, all in memory."""
+    port = free_port()
+    with tempfile.TemporaryDirectory(prefix="opstat-", dir="/dev/shm") as folder:
+        shutil.chown(folder, "nobody")
+        sh(*AS_NOBODY, postgresql_program("initdb"), "--no-sync", "--no-locale", "--auth=trust",
+           folder)
+        with background(*AS_NOBODY, postgresql_program("postgres"), "-D", folder, "-h", "127.0.0.1",
+                        "-p", port, "-k", "", stderr=subprocess.DEVNULL) as server:
+            try:
+                wait_until(lambda: "ready" in Path(folder, "postmaster.pid").read_text()
+                           if is_listening(port) else False, "PostgreSQL")
+                sh(postgresql_program("pgbench"), "--initialize", postgresql_address(port))
+                yield port
+            finally:
+                # Its children leave its process group, and a kill would leak its shared memory.
+                server.send_signal(signal.SIGQUIT)
+                server.wait(PATIENCE)
