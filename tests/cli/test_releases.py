@@ -15,7 +15,15 @@ from release.compare import csv_differences, differences, json_differences
 
 # Figures that a release got wrong. Their values may differ, but they must still be there.
 # ("release-1.0", "report-*.json", "stations.percentiles.p99"): "why the old value was wrong"
-CORRECTED = {}
+CORRECTED = {
+    **{("release-1.0", name, f"system.{field}"):
+       "it took all of the demand to lie within the response time, which the measurement refuted"
+       for name in ("report-system.json", "report-system-every.json", "client.json")
+       for field in ("bounds.throughput", "bounds.response_time", "knee_users")},
+    **{("release-1.0", name, "system.findings"):
+       "extrapolations were worded as facts, and the caveat on background work had no size"
+       for name in ("report-system*.json", "report-*-count.json", "client.json")},
+}
 
 each_release = pytest.mark.parametrize("release", observe.RELEASES, ids=lambda path: path.name)
 

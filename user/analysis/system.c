@@ -33,6 +33,7 @@ static void start_undefined(struct system_figures *system)
     system->mean_memory_bytes = system->space_time = system->space_time_throughput = unknown;
     system->total_demand = system->max_throughput = system->knee_users = unknown;
     system->accounted_time = system->outside_share = system->stacked_time = unknown;
+    system->demand_in_response = system->unexplained_share = unknown;
     system->point = (struct operating_point){unknown, unknown, unknown};
     system->gap = (struct response_gap){unknown, unknown, unknown};
     for (size_t part = 0; part < TIME_PARTS; part++)
@@ -85,15 +86,32 @@ static void read_jobs(const struct figures *jobs, struct system_figures *system)
         (thinks ? ratio(thinks, jobs->completions, REASON_NO_COMPLETIONS) * system->think_time : 0);
 }
 
+/* Only hardware's times add up, since a job holds a thread or a lock while it uses the hardware. */
+static bool is_hardware(const struct resource *resource)
+{
+    return resource->type == RESOURCE_HARDWARE;
+}
+
+static double hardware_residence(const struct system_figures *system)
+{
+    double sum = 0;
+    bool has_any = false;
+
+    for (size_t i = 0; i < system->resource_count; i++) {
+        if (is_hardware(&system->resources[i])) {
+            sum += system->resources[i].residence_time;
+            has_any = true;
+        }
+    }
+    return has_any ? sum : undefined(REASON_NOT_OBSERVABLE);
+}
+
 static void apply_response_laws(struct system_figures *system)
 {
     struct law_figures *laws = system->laws;
-    double residence = system->resource_count ? 0 : undefined(REASON_NOT_OBSERVABLE);
     double measured = system->measured_response_time;
 
-    for (size_t i = 0; i < system->resource_count; i++)
-        residence += system->resources[i].residence_time;
-    laws[LAW_RESIDENCE].response_time = residence;
+    laws[LAW_RESIDENCE].response_time = hardware_residence(system);
     laws[LAW_ASYMPTOTIC_RESPONSE].response_time =
         ratio(system->users, system->throughput, REASON_NO_COMPLETIONS) - system->think_time;
     laws[LAW_SPACE_TIME].response_time =
@@ -101,6 +119,15 @@ static void apply_response_laws(struct system_figures *system)
     for (size_t law = 0; law < LAW_COUNT; law++)
         laws[law].difference =
             ratio(laws[law].response_time - measured, measured, REASON_NO_TIMED_JOBS);
+}
+
+static double unexplained_share(const struct system_figures *system)
+{
+    double sum = 0;
+
+    for (size_t part = 0; part < TIME_PARTS; part++)
+        sum += system->time_spent[part];
+    return sum > 0 ? system->time_spent[TIME_UNEXPLAINED] / sum : system->outside_share;
 }
 
 /* Splits the response time among the resources and the time spent at none of them. */
@@ -116,16 +143,78 @@ static void divide_response_time(struct system_figures *system)
     };
     system->accounted_time = fmax(system->response_time, residence);
     system->outside_share = ratio(system->gap.outside, system->accounted_time, REASON_NEVER_BUSY);
-    for (size_t i = 0; i < system->resource_count; i++)
-        system->resources[i].share =
-            ratio(system->resources[i].residence_time, system->accounted_time, REASON_NEVER_BUSY);
+    system->unexplained_share = unexplained_share(system);
+    for (size_t i = 0; i < system->resource_count; i++) {
+        struct resource *resource = &system->resources[i];
+
+        resource->share = is_hardware(resource) ? ratio(resource->residence_time,
+                                                        system->accounted_time, REASON_NEVER_BUSY)
+                                                : undefined(REASON_NOT_OBSERVABLE);
+    }
+}
+
+/* Unlike fmax(), it leaves an undefined `value` undefined. */
+static double no_less_than(double value, double floor)
+{
+    return value < floor ? floor : value;
 }
 
 /*
- * The knee is the number of users at which the bottleneck would saturate if no job ever waited: the
- * time of one cycle, demands plus thinking, times the most jobs a second.
+ * A resource allows no less than it was seen to do. Its limit can come out lower where busy time is
+ * booked in a later interval than it was spent, or where a link is faster than its stated rate.
  */
-static void find_limits(struct system_figures *system)
+static void raise_limits_to_throughput(struct system_figures *system)
+{
+    double observed = system->throughput;
+
+    for (size_t i = 0; i < system->resource_count; i++) {
+        struct resource *resource = &system->resources[i];
+
+        resource->max_throughput = no_less_than(resource->max_throughput, observed);
+        resource->throughput_range.low = no_less_than(resource->throughput_range.low, observed);
+        resource->throughput_range.high = no_less_than(resource->throughput_range.high, observed);
+    }
+}
+
+/* The share of a stay at the devices that is service. With none measured, no wait is known. */
+static double device_service_share(const struct system_figures *system)
+{
+    double demand = 0, residence = 0;
+
+    for (size_t i = 0; i < system->resource_count; i++) {
+        const struct resource *resource = &system->resources[i];
+
+        if (is_hardware(resource) && resource->kind->role == ROLE_DEVICE) {
+            demand += resource->demand;
+            residence += resource->residence_time;
+        }
+    }
+    return demand < residence ? demand / residence : 1;
+}
+
+/* The laws and the timestamps differ by end effects, and a report shows both. */
+static double lower_response_time(const struct system_figures *system)
+{
+    return fmin(system->point.response_time, system->measured_response_time);
+}
+
+/*
+ * The bounds take a job to wait for each of its demands in turn. It does not wait for background
+ * work, for work after the response's first byte, or twice for work done in parallel. The threads'
+ * states leave those out. Without them, all that is known is that the rest fits the response time.
+ */
+static double demand_in_response(const struct system_figures *system)
+{
+    const double *spent = system->time_spent;
+    double alone = spent[TIME_RUNNING] + spent[TIME_DISK] * device_service_share(system) +
+                   spent[TIME_SLEEP] + spent[TIME_NETWORK];
+    double demand = isnan(alone) ? system->total_demand : alone;
+    double most = lower_response_time(system);
+
+    return demand > most ? most : demand;
+}
+
+static void find_point(struct system_figures *system)
 {
     double response_time =
         *system->jobs.text ? system->response_time : system->laws[LAW_RESIDENCE].response_time;
@@ -135,13 +224,30 @@ static void find_limits(struct system_figures *system)
         .throughput = system->throughput,
         .response_time = response_time,
     };
-    if (!system->bottleneck)
+}
+
+/*
+ * The knee is the number of users at which the bottleneck would saturate if no job ever waited: the
+ * time of one cycle, demands plus thinking, times the most jobs a second. Where most of a cycle is
+ * unexplained, neither can be known.
+ */
+static void find_limits(struct system_figures *system)
+{
+    system->tightest = system->bottleneck;
+    if (!system->tightest)
         return;
+    raise_limits_to_throughput(system);
     system->total_demand = 0;
     for (size_t i = 0; i < system->resource_count; i++)
-        system->total_demand += system->resources[i].demand;
-    system->max_throughput = system->bottleneck->max_throughput;
-    system->knee_users = (system->total_demand + system->cycle_think_time) * system->max_throughput;
+        if (is_hardware(&system->resources[i]))
+            system->total_demand += system->resources[i].demand;
+    system->demand_in_response = demand_in_response(system);
+    system->max_throughput = system->tightest->max_throughput;
+    if (system->unexplained_share > MOSTLY_UNEXPLAINED)
+        system->bottleneck = NULL;
+    else
+        system->knee_users =
+            (system->demand_in_response + system->cycle_think_time) * system->max_throughput;
 }
 
 static void count_jobs(uint64_t jobs, double seconds, struct system_figures *system)
@@ -181,23 +287,36 @@ int system_analyse(const struct jobs_spec *jobs, const struct figures *stations,
         return -ENOMEM;
     apply_response_laws(system);
     divide_response_time(system);
+    find_point(system);
     find_limits(system);
     return 0;
 }
 
-/* No user cycles faster than with no waiting, and all together no faster than the bottleneck. */
+/* No user cycles faster than with no waiting, and all together no faster than the tightest limit.
+ */
 struct operating_point system_bounds(const struct system_figures *system, double users)
 {
-    double demand = system->total_demand, think_time = system->cycle_think_time;
+    double demand = system->demand_in_response, think_time = system->cycle_think_time;
     double unqueued = users / (demand + think_time), most = system->max_throughput;
-
-    if (isnan(unqueued + most))
-        return (struct operating_point){users, unqueued + most, unqueued + most};
-    return (struct operating_point){
+    struct operating_point bounds = {
         .users = users,
         .throughput = fmin(unqueued, most),
         .response_time = fmax(demand, users / most - think_time),
     };
+
+    if (isnan(unqueued + most))
+        return (struct operating_point){users, unqueued + most, unqueued + most};
+    /* Where a bound touches the measurement, rounding or end effects could carry it past. */
+    if (users >= system->point.users)
+        bounds.throughput = fmax(bounds.throughput, system->throughput);
+    if (users <= system->point.users)
+        bounds.response_time = fmin(bounds.response_time, lower_response_time(system));
+    return bounds;
+}
+
+const char *system_job_noun(const struct system_figures *system)
+{
+    return system->jobs_station ? system->jobs_station->station->kind->jobs.noun : "job";
 }
 
 void system_free(struct system_figures *system)

@@ -7,6 +7,7 @@
  */
 #pragma once
 
+#include "analysis/claims.h"
 #include "analysis/queue.h"
 #include "analysis/time_spent.h"
 #include "base/error.h"
@@ -18,6 +19,12 @@
  * or more "room".
  */
 #define SATURATED_UTILIZATION 0.85
+/*
+ * With more than this share of the response time unexplained, nothing is called the bottleneck.
+ * Lower would withhold it while the resources take most of the time, and higher would promise
+ * headroom that an unseen limit may deny. tools/lab/claims.py holds every report to it.
+ */
+#define MOSTLY_UNEXPLAINED 0.5
 
 /* Who sends a system's jobs, as a station of ROLE_JOB_SOURCE sees them. */
 struct population {
@@ -46,7 +53,7 @@ struct resource {
     double visits;
     double demand;         /* The servers' summed busy time per job. */
     double residence_time; /* Over all of a job's visits, waiting included. */
-    double share;          /* Of the response time: see system_figures.accounted_time. */
+    double share;          /* Of system_figures.accounted_time. Undefined for software. */
     double servers;        /* A whole number, from 1. */
     /* It never showed its limit, so `servers` and `max_throughput` are only lower bounds. */
     bool at_least;
@@ -116,7 +123,11 @@ struct system_figures {
     double users, think_time;
     double mean_memory_bytes, space_time, space_time_throughput; /* M, Y and M/Y, for procs. */
 
-    double total_demand, max_throughput, knee_users;
+    double total_demand; /* At the hardware. A job holds software while it uses that. */
+    /* The D of the bounds and the knee: what a job would take of the response time if alone. */
+    double demand_in_response;
+    double max_throughput; /* The tightest resource's. */
+    double knee_users;     /* Undefined without a bottleneck. */
     /* The Z of the bounds and the knee: think_time, or 0 where users are just the jobs present. */
     double cycle_think_time;
     /*
@@ -129,9 +140,12 @@ struct system_figures {
     struct response_gap gap;
     /* What the shares divide: the larger of response_time and the residence law's. */
     double accounted_time;
-    double outside_share; /* With the resources' shares it sums to 1. */
+    double outside_share; /* With the hardware's shares it sums to 1. */
+    /* Of the response time: by time_spent where that is defined, and otherwise outside_share. */
+    double unexplained_share;
 
-    const struct resource *bottleneck; /* NULL when no resource was used. */
+    const struct resource *tightest;   /* The lowest limit. NULL when no resource was used. */
+    const struct resource *bottleneck; /* The same, but NULL if the time is MOSTLY_UNEXPLAINED. */
     struct resource *resources;        /* Those that were used, the tightest limit first. */
     size_t resource_count;
 
@@ -149,8 +163,12 @@ int system_analyse(const struct jobs_spec *jobs, const struct figures *stations,
                    bool whole_run, struct system_figures *system);
 /* The asymptotic bounds: the highest throughput and the lowest response time for so many users. */
 struct operating_point system_bounds(const struct system_figures *system, double users);
-/* The findings as whole sentences. The last is the one to act on. */
+/* Adds the bounds, then the caveats and findings. The last is the one to act on. */
+void system_claims(const struct system_figures *system, struct claims *claims);
+/* The sentences of those claims, without the bounds. */
 void system_findings(const struct system_figures *system, struct notes *notes);
 /* The remedy for a kind that has no better one. `visits` is what to call them. */
 struct phrase remedy_by_visits(const struct resource *limit, const char *visits, const char *job);
+/* What sentences call one job: "request". */
+const char *system_job_noun(const struct system_figures *system);
 void system_free(struct system_figures *system);

@@ -1,207 +1,257 @@
-/* The system view in words: where the response time goes, then one piece of advice. */
+/* The system view as claims: its bounds, where the response time goes, the caveats, then advice. */
 #include <stdio.h>
 
-#include "analysis/resource.h"
+#include "analysis/system_advice.h"
 
-/*
- * A smaller share of the response time needs no explaining. Lower would bury the advice under
- * remarks on noise, and higher would leave visible gaps between the laws unexplained.
- */
-#define NOTABLE 0.05
-/*
- * With this share of the response time spent at no resource, the advice points at the application.
- * Lower would do so while the resources take most of the time, and higher would promise headroom
- * that a lock or a worker limit may deny.
- */
-#define MOSTLY_OUTSIDE 0.5
-
-static const char *job_word(const struct system_figures *system)
-{
-    return system->jobs_station ? system->jobs_station->station->kind->jobs.noun : "job";
-}
+/* Resources past this many get no sentence on their background, which the table still shows. */
+#define BACKGROUNDS_MAX 2
 
 static bool is_notable(const struct system_figures *system, double seconds)
 {
-    return fabs(seconds) >= NOTABLE * system->response_time;
+    return system->response_time > 0 && fabs(seconds) >= NOTABLE_SHARE * system->response_time;
 }
 
-static void explain_residence(const struct system_figures *system, struct notes *notes)
+static void support_bound(struct claim *claim, const struct system_figures *system, double bound,
+                          double measured)
 {
-    const struct response_gap *gap = &system->gap;
-
-    if (is_notable(system, gap->outside))
-        notes_add(notes,
-                  "%s of the response time (%s) is spent at no measured resource: on locks, "
-                  "sleeps, other machines or waiting for a free worker.",
-                  human_seconds(gap->outside).text, human_percent(system->outside_share).text);
-    if (is_notable(system, gap->overlap))
-        notes_add(notes,
-                  "The resources hold %s more per %s than its response time: that is overlap, "
-                  "from work done in parallel or in the background.",
-                  human_seconds(gap->overlap).text, job_word(system));
-    if (is_notable(system, gap->end_effects))
-        notes_add(notes,
-                  "End effects: the laws see %s per %s and the timestamps %s, because some %ss "
-                  "straddle the ends of the observation. A longer one narrows the difference.",
-                  human_seconds(system->response_time).text, job_word(system),
-                  human_seconds(system->measured_response_time).text, job_word(system));
+    claim_subject(claim, system->tightest->name.text);
+    claim_evidence(claim, "bound", bound);
+    claim_evidence(claim, "measured", measured);
+    claim_evidence(claim, "users", system->point.users);
+    claim_evidence(claim, "demand", system->demand_in_response);
+    claim_evidence(claim, "think_time", system->cycle_think_time);
+    claim_evidence(claim, "max_throughput", system->max_throughput);
 }
 
-static void explain_users(const struct system_figures *system, struct notes *notes)
+static void state_bounds(const struct system_figures *system, struct claims *claims)
 {
-    double excess = system->laws[LAW_ASYMPTOTIC_RESPONSE].response_time - system->response_time;
+    struct operating_point bounds = system_bounds(system, system->point.users);
+    const char *unless = system->tightest->at_least ? ", unless more are served at once" : "";
+    struct claim *claim;
 
-    if (system->cycle_think_time > 0 && is_notable(system, excess))
-        notes_add(notes, "N/X - Z is %s too %s: %s.", human_seconds(fabs(excess)).text,
-                  excess > 0 ? "high" : "low",
-                  excess > 0 ? "N includes connections that were idle, or still thinking at the end"
-                             : "Z includes thinking from before the observation began");
+    if (isnan(bounds.throughput))
+        return;
+    claim = claims_add(claims, CLAIM_BOUND, "throughput",
+                       "With %s active, throughput cannot pass %s %ss a second%s.",
+                       human_number(bounds.users).text, human_number(bounds.throughput).text,
+                       system_job_noun(system), unless);
+    support_bound(claim, system, bounds.throughput, system->throughput);
+    claim = claims_add(claims, CLAIM_BOUND, "response_time",
+                       "With %s active, response time cannot fall below %s%s.",
+                       human_number(bounds.users).text, human_seconds(bounds.response_time).text,
+                       unless);
+    support_bound(claim, system, bounds.response_time, system->point.response_time);
 }
 
-static void explain_stacking(const struct system_figures *system, struct notes *notes)
+static const char *why_whole_machine(const struct system_figures *system)
+{
+    if (system->whole_machine_was_asked)
+        return "as --whole-machine asks";
+    return system->jobs_station
+               ? "because no threads were followed, as in an older opstat's recording"
+               : "because no threads were followed, as with a count of jobs and no COMMAND";
+}
+
+/* Nothing tells the jobs' work from the rest, so all the time at the resources is in doubt. */
+static void warn_of_whole_machine(const struct system_figures *system, struct claims *claims)
+{
+    double residence = system->laws[LAW_RESIDENCE].response_time;
+    struct claim *claim = claims_add(
+        claims, CLAIM_CAVEAT, "whole_machine",
+        "The demands include background work, %s: any of the resources' %s per %s could be that.",
+        why_whole_machine(system), human_seconds(residence).text, system_job_noun(system));
+
+    claim_size(claim, residence / system->accounted_time);
+    claim_evidence(claim, "residence_time", residence);
+    claim_evidence(claim, "overlap_time", system->gap.overlap);
+}
+
+static void warn_of_background(const struct system_figures *system, struct claims *claims)
+{
+    size_t said = 0;
+
+    for (size_t i = 0; i < system->resource_count && said < BACKGROUNDS_MAX; i++) {
+        const struct resource *resource = &system->resources[i];
+        double background = resource->background_utilization;
+        struct claim *claim;
+
+        if (isnan(background) || background < NOTABLE_SHARE)
+            continue;
+        claim = claims_add(claims, CLAIM_CAVEAT, "background",
+                           "Other work keeps %s %s busy. It is left out of the %ss' demand.",
+                           resource->name.text, human_percent(background).text,
+                           system_job_noun(system));
+        claim_subject(claim, resource->name.text);
+        claim_size(claim, background);
+        claim_evidence(claim, "background_utilization", background);
+        said++;
+    }
+}
+
+static void explain_stacking(const struct system_figures *system, struct claims *claims)
 {
     const struct figures *top = system->slowest_stacked;
+    struct claim *claim;
 
     if (!top)
         return;
     if (system->stacked_count > 1)
-        notes_add(notes,
-                  "%s and other stacked %s are counted through their members, to which it adds %s "
-                  "per %s.",
-                  station_label(top->station).text, top->station->kind->wording.plural,
-                  human_seconds(system->stacked_time).text, job_word(system));
+        claim = claims_add(claims, CLAIM_FINDING, "stacked",
+                           "%s and other stacked %s are counted through their members, to which it "
+                           "adds %s per %s.",
+                           station_label(top->station).text, top->station->kind->wording.plural,
+                           human_seconds(system->stacked_time).text, system_job_noun(system));
     else
-        notes_add(notes, "%s is counted through its members, to which it adds %s per %s.",
-                  station_label(top->station).text, human_seconds(system->stacked_time).text,
-                  job_word(system));
+        claim = claims_add(claims, CLAIM_FINDING, "stacked",
+                           "%s is counted through its members, to which it adds %s per %s.",
+                           station_label(top->station).text,
+                           human_seconds(system->stacked_time).text, system_job_noun(system));
+    claim_subject(claim, station_label(top->station).text);
+    claim_evidence(claim, "added_time", system->stacked_time);
 }
 
-struct phrase remedy_by_visits(const struct resource *limit, const char *visits, const char *job)
+/* `except` may be TIME_PARTS, for none. */
+static size_t largest_part(const double spent[TIME_PARTS], size_t except)
 {
-    struct phrase phrase;
+    size_t largest = except == 0 ? 1 : 0;
 
-    snprintf(phrase.text, sizeof(phrase.text), "cut its %s %s per %s or make it faster",
-             human_number(limit->visits).text, visits, job);
-    return phrase;
+    for (size_t part = 0; part < TIME_PARTS; part++)
+        if (part != except && spent[part] > spent[largest])
+            largest = part;
+    return largest;
 }
 
-/* What would relieve the bottleneck. */
-static struct phrase remedy(const struct system_figures *system)
+static void explain_time_spent(const struct system_figures *system, struct claims *claims)
 {
-    const struct resource *limit = system->bottleneck;
-    const struct kind_wording *wording = &limit->kind->wording;
+    const double *spent = system->time_spent;
+    size_t first = largest_part(spent, TIME_PARTS), second = largest_part(spent, first);
+    double sum = 0;
+    struct phrase rest = {""};
+    struct claim *claim;
 
-    return wording->remedy ? wording->remedy(limit, job_word(system))
-                           : remedy_by_visits(limit, "visits", job_word(system));
-}
-
-static void name_next_limit(const struct system_figures *system, struct notes *notes)
-{
-    const struct resource *next = system->resources + 1;
-
-    if (system->resource_count > 1 && !isnan(next->max_throughput))
-        notes_add(notes, "The next limit is %s, at %s%s %ss a second.", next->name.text,
-                  next->at_least ? "no less than " : "", human_number(next->max_throughput).text,
-                  job_word(system));
-}
-
-static void advise_on_saturation(const struct system_figures *system, struct notes *notes)
-{
-    const struct resource *limit = system->bottleneck;
-
-    name_next_limit(system, notes);
-    if (limit->at_least)
-        notes_add(notes,
-                  "%s is the bottleneck, %s busy, but has not shown its limit and may serve more "
-                  "at once: to pass %s %ss a second, run more at a time, or else %s.",
-                  limit->name.text, human_percent(limit->utilization).text,
-                  human_number(system->max_throughput).text, job_word(system), remedy(system).text);
-    else
-        notes_add(notes, "%s is the bottleneck, %s busy: to pass %s %ss a second, %s.",
-                  limit->name.text, human_percent(limit->utilization).text,
-                  human_number(system->max_throughput).text, job_word(system), remedy(system).text);
-}
-
-/* A pool's figures hide a limit that binds on one member. Returns whether there was one. */
-static bool advise_on_one_member(const struct system_figures *system, struct notes *notes)
-{
-    for (size_t i = 0; i < system->resource_count; i++) {
-        const struct resource *pool = &system->resources[i];
-
-        if (pool->busiest_member && pool->busiest_member->utilization >= SATURATED_UTILIZATION &&
-            pool->kind->wording.advise_on_member) {
-            pool->kind->wording.advise_on_member(system, pool, job_word(system), notes);
-            return true;
-        }
-    }
-    return false;
-}
-
-static void advise_on_outside(const struct system_figures *system, struct notes *notes)
-{
-    notes_add(notes,
-              "No measured resource is saturated, and %s of the response time is spent at none: "
-              "look at the application's locks, worker limits and remote calls before the "
-              "hardware.",
-              human_percent(system->outside_share).text);
-}
-
-static void advise_on_headroom(const struct system_figures *system, struct notes *notes)
-{
-    const struct resource *limit = system->bottleneck;
-    bool has_users = system->cycle_think_time > 0;
-
-    notes_add(notes,
-              "%s is the bottleneck but only %s busy: there is room for %s %s %ss a second, %s "
-              "times today's, with about %s %s (now %s). To go past that, %s.",
-              limit->name.text, human_percent(limit->utilization).text,
-              limit->at_least ? "at least" : "up to", human_number(system->max_throughput).text,
-              job_word(system), human_number(1 / limit->utilization).text,
-              human_number(system->knee_users).text, has_users ? "users" : "at a time",
-              human_number(system->point.users).text, remedy(system).text);
-}
-
-static void advise(const struct system_figures *system, struct notes *notes)
-{
-    if (system->bottleneck->utilization >= SATURATED_UTILIZATION)
-        advise_on_saturation(system, notes);
-    else if (advise_on_one_member(system, notes))
+    for (size_t part = 0; part < TIME_PARTS; part++)
+        sum += spent[part];
+    if (sum == 0)
         return;
-    else if (system->outside_share >= MOSTLY_OUTSIDE)
-        advise_on_outside(system, notes);
-    else
-        advise_on_headroom(system, notes);
+    if (spent[second] >= NOTABLE_SHARE * sum)
+        snprintf(rest.text, sizeof(rest.text), ", and %s %s",
+                 human_percent(spent[second] / sum).text, time_part_names[second].words);
+    claim = claims_add(claims, CLAIM_FINDING, "time_spent", "A %s spends %s of its %s %s%s.",
+                       system_job_noun(system), human_percent(spent[first] / sum).text,
+                       human_seconds(sum).text, time_part_names[first].words, rest.text);
+    claim_evidence(claim, time_part_names[first].key, spent[first]);
+    claim_evidence(claim, time_part_names[second].key, spent[second]);
+}
+
+/* Without the threads' states, only the balance of the residence law says where the time goes. */
+static void explain_residence(const struct system_figures *system, struct claims *claims)
+{
+    const struct response_gap *gap = &system->gap;
+    struct claim *claim;
+
+    if (is_notable(system, gap->outside)) {
+        claim =
+            claims_add(claims, CLAIM_FINDING, "outside",
+                       "%s of the response time (%s) is spent at no measured resource: on "
+                       "locks, sleeps, other machines or waiting for a free worker.",
+                       human_seconds(gap->outside).text, human_percent(system->outside_share).text);
+        claim_evidence(claim, "outside_time", gap->outside);
+    }
+    if (is_notable(system, gap->overlap)) {
+        claim = claims_add(claims, CLAIM_FINDING, "overlap",
+                           "The resources hold %s more per %s than its response time (%s of their "
+                           "time): that is overlap, from work done in parallel or in the "
+                           "background.",
+                           human_seconds(gap->overlap).text, system_job_noun(system),
+                           human_percent(gap->overlap / system->accounted_time).text);
+        claim_evidence(claim, "overlap_time", gap->overlap);
+    }
+}
+
+static void warn_of_end_effects(const struct system_figures *system, struct claims *claims)
+{
+    const char *job = system_job_noun(system);
+    struct claim *claim;
+
+    if (!is_notable(system, system->gap.end_effects))
+        return;
+    claim = claims_add(claims, CLAIM_CAVEAT, "end_effects",
+                       "End effects: the laws see %s per %s and the timestamps %s, because some "
+                       "%ss straddle the ends of the observation. A longer one narrows the "
+                       "difference.",
+                       human_seconds(system->response_time).text, job,
+                       human_seconds(system->measured_response_time).text, job);
+    claim_size(claim, fabs(system->gap.end_effects) / system->response_time);
+    claim_evidence(claim, "response_time", system->response_time);
+    claim_evidence(claim, "measured_response_time", system->measured_response_time);
+}
+
+static void warn_of_idle_users(const struct system_figures *system, struct claims *claims)
+{
+    double excess = system->laws[LAW_ASYMPTOTIC_RESPONSE].response_time - system->response_time;
+    struct claim *claim;
+
+    if (!(system->cycle_think_time > 0 && is_notable(system, excess)))
+        return;
+    claim = claims_add(claims, CLAIM_CAVEAT, "users", "N/X - Z is %s too %s: %s.",
+                       human_seconds(fabs(excess)).text, excess > 0 ? "high" : "low",
+                       excess > 0
+                           ? "N includes connections that were idle, or still thinking at the end"
+                           : "Z includes thinking from before the observation began");
+    claim_size(claim, fabs(excess) / system->response_time);
+    claim_evidence(claim, "excess", excess);
 }
 
 /* Says why there is nothing to find, if that is so. */
-static bool explain_silence(const struct system_figures *system, struct notes *notes)
+static bool explain_silence(const struct system_figures *system, struct claims *claims)
 {
     if (system->state == SYSTEM_AWAITS_WHOLE_RUN)
-        notes_add(notes, "A count of jobs applies to the whole run: its figures come at the end.");
+        claims_add(claims, CLAIM_FINDING, "awaits_whole_run",
+                   "A count of jobs applies to the whole run: its figures come at the end.");
     else if (system->state == SYSTEM_STATION_ABSENT)
-        notes_add(notes, "%s was not observed: measure it too, or give --jobs a count.",
-                  system->jobs.text);
+        claims_add(claims, CLAIM_FINDING, "not_observed",
+                   "%s was not observed: measure it too, or give --jobs a count.",
+                   system->jobs.text);
     else if (system->completions == 0)
-        notes_add(notes, "No %s completed at %s: put it under load, or observe for longer.",
-                  job_word(system), system->jobs.text);
-    else if (!system->bottleneck)
-        notes_add(notes,
-                  "No measured resource did any work: add cpu, disk or net to the stations.");
+        claims_add(claims, CLAIM_FINDING, "no_jobs",
+                   "No %s completed at %s: put it under load, or observe for longer.",
+                   system_job_noun(system), system->jobs.text);
+    else if (!system->tightest)
+        claims_add(claims, CLAIM_FINDING, "no_work",
+                   "No measured resource did any work: add cpu, disk or net to the stations.");
     else
         return false;
     return true;
 }
 
+void system_claims(const struct system_figures *system, struct claims *claims)
+{
+    if (explain_silence(system, claims))
+        return;
+    state_bounds(system, claims);
+    if (system->server)
+        warn_of_background(system, claims);
+    else
+        warn_of_whole_machine(system, claims);
+    explain_stacking(system, claims);
+    if (isnan(system->time_spent[TIME_RUNNING]))
+        explain_residence(system, claims);
+    else
+        explain_time_spent(system, claims);
+    warn_of_end_effects(system, claims);
+    warn_of_idle_users(system, claims);
+    system_advise(system, claims);
+}
+
 void system_findings(const struct system_figures *system, struct notes *notes)
 {
-    if (explain_silence(system, notes))
-        return;
-    notes_add(notes,
-              "The demands include background work: all that the resources did is charged "
-              "to these %ss.",
-              job_word(system));
-    explain_stacking(system, notes);
-    explain_residence(system, notes);
-    explain_users(system, notes);
-    advise(system, notes);
+    struct claims claims;
+
+    claims_clear(&claims);
+    system_claims(system, &claims);
+    claims_to_notes(&claims, notes);
+    /* Views act on the last, so it is not the one to go when there are too many. */
+    if (notes->omitted)
+        snprintf(notes->text[NOTES_MAX - 1], sizeof(notes->text[0]), "%s",
+                 claims.list[claims.count - 1].text);
 }

@@ -32,19 +32,19 @@ static void advise_on_member(const struct system_figures *system, const struct r
     const struct figures *cpu = pool->busiest_member;
     double running = read_total_seconds(cpu, CPU_RUNNING_NS) / cpu->seconds;
 
+    (void)system;
     if (running < SATURATED_UTILIZATION * cpu->utilization)
         notes_add(notes,
-                  "%s had runnable tasks %s of the time but ran them only %s: a CPU quota is the "
-                  "limit, so raise it or cut the %s of CPU time per %s.",
+                  "%s had runnable tasks %s of the time but ran them only %s: a CPU quota holds "
+                  "them back, so raise it or cut the %s of CPU time per %s.",
                   station_label(cpu->station).text, human_percent(cpu->utilization).text,
                   human_percent(running).text, human_seconds(pool->demand).text, job);
     else
         notes_add(notes,
                   "%s is %s busy while the %.0f CPUs average %s: spread the work over more threads "
-                  "or processes, for up to %s %ss a second.",
+                  "or processes.",
                   station_label(cpu->station).text, human_percent(cpu->utilization).text,
-                  pool->servers, human_percent(pool->utilization).text,
-                  human_number(system->max_throughput).text, job);
+                  pool->servers, human_percent(pool->utilization).text);
 }
 
 const struct kind cpu_kind = {

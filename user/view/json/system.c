@@ -1,5 +1,7 @@
 /* The "system" member of an observation's JSON: what --jobs adds. */
 #include "base/text.h"
+#include "view/json/claims.h"
+#include "view/json/fields.h"
 #include "view/view.h"
 #include "view/writing.h"
 
@@ -26,6 +28,17 @@ static json_t *with_fields(json_t *object, const struct field *fields, size_t co
     return unless_failed(object, failed);
 }
 
+/* A thread's or a cgroup's name need not be UTF-8. */
+static json_t *name_to_json(const struct resource *resource)
+{
+    char name[sizeof(resource->name.text)];
+
+    if (!resource)
+        return json_null();
+    copy_printable(name, sizeof(name), resource->name.text);
+    return json_string(name);
+}
+
 static json_t *resource_to_json(const struct resource *resource)
 {
     const struct field fields[] = {
@@ -34,12 +47,15 @@ static json_t *resource_to_json(const struct resource *resource)
         {"residence_time", resource->residence_time},
         {"share", resource->share},
         {"utilization", resource->utilization},
+        {"background_utilization", resource->background_utilization},
         {"max_throughput", resource->max_throughput},
     };
+    json_t *object =
+        json_pack("{so sI sb so}", "name", name_to_json(resource), "servers",
+                  (json_int_t)resource->servers, "at_least", resource->at_least, "throughput_range",
+                  range_to_json(resource->throughput_range.low, resource->throughput_range.high));
 
-    return with_fields(json_pack("{ss sI sb}", "name", resource->name.text, "servers",
-                                 (json_int_t)resource->servers, "at_least", resource->at_least),
-                       fields, ARRAY_LENGTH(fields));
+    return with_fields(object, fields, ARRAY_LENGTH(fields));
 }
 
 static json_t *resources_to_json(const struct system_figures *system)
@@ -94,6 +110,36 @@ static json_t *findings_to_json(const struct system_figures *system)
     return unless_failed(array, failed);
 }
 
+static json_t *system_claims_to_json(const struct system_figures *system)
+{
+    struct claims claims;
+
+    claims_clear(&claims);
+    system_claims(system, &claims);
+    return claims_to_json(&claims);
+}
+
+static json_t *time_spent_to_json(const struct system_figures *system)
+{
+    struct field fields[TIME_PARTS];
+
+    if (isnan(system->time_spent[TIME_RUNNING]))
+        return json_null();
+    for (size_t part = 0; part < TIME_PARTS; part++)
+        fields[part] = (struct field){time_part_names[part].key, system->time_spent[part]};
+    return with_fields(json_object(), fields, TIME_PARTS);
+}
+
+static json_t *reasons_to_json(const struct system_figures *system)
+{
+    double running = system->time_spent[TIME_RUNNING];
+    json_t *reasons = json_object();
+
+    if (!isnan(running))
+        return reasons;
+    return unless_failed(reasons, json_add_reason(reasons, reason_of(running), "time_spent"));
+}
+
 static json_t *count_to_json(double count)
 {
     return count < 0x1p63 ? json_integer((json_int_t)count) : json_figure(count);
@@ -115,12 +161,14 @@ json_t *system_to_json(const struct system_figures *system)
         {"overlap_time", system->gap.overlap},
         {"end_effects_time", system->gap.end_effects},
     };
-    json_t *object =
-        json_pack("{ss? so ss? so so so so}", "jobs", *system->jobs.text ? system->jobs.text : NULL,
-                  "completions", count_to_json(system->completions), "bottleneck",
-                  system->bottleneck ? system->bottleneck->name.text : NULL, "resources",
-                  resources_to_json(system), "bounds", bounds_to_json(system), "laws",
-                  laws_to_json(system), "findings", findings_to_json(system));
+    json_t *object = json_pack("{ss? so sb so so so so so so so so}", "jobs",
+                               *system->jobs.text ? system->jobs.text : NULL, "completions",
+                               count_to_json(system->completions), "whole_machine", !system->server,
+                               "bottleneck", name_to_json(system->bottleneck), "time_spent",
+                               time_spent_to_json(system), "resources", resources_to_json(system),
+                               "bounds", bounds_to_json(system), "laws", laws_to_json(system),
+                               "findings", findings_to_json(system), "claims",
+                               system_claims_to_json(system), "undefined", reasons_to_json(system));
 
     return with_fields(object, fields, ARRAY_LENGTH(fields));
 }
