@@ -1,8 +1,18 @@
-"""Rules for all tests: live ones need root, and in CI a skip is a failure."""
+"""Rules for all tests: live ones need root, in CI a skip is a failure, and claims must hold."""
+import hashlib
+import json
 import os
 import signal
+import subprocess
+from pathlib import Path
 
 import pytest
+
+from lab import claims
+from lab.opstat import OPSTAT, run
+from lab.processes import PATIENCE
+
+SQLITE_MAGIC = b"SQLite format 3\0"
 
 
 def pytest_configure():
@@ -21,3 +31,52 @@ def pytest_runtest_makereport():
     if report.skipped and os.environ.get("CI"):
         report.outcome = "failed"
         report.longrepr = f"skipped in CI: {report.longrepr}"
+
+
+def fingerprint(path):
+    """None unless it is a recording that can be read."""
+    if path.is_symlink() or not path.is_file() or not os.access(path, os.R_OK):
+        return None
+    with path.open("rb") as file:
+        if file.read(len(SQLITE_MAGIC)) != SQLITE_MAGIC:
+            return None
+        digest = hashlib.sha256(file.read())
+    log = Path(f"{path}-wal")
+    return digest.digest(), path if log.exists() and log.stat().st_size else None
+
+
+def check_recording(path):
+    """A test may have damaged it on purpose, and then no claim is expected of it."""
+    done = subprocess.run([OPSTAT, "report", path, "--format", "json"], capture_output=True,
+                          timeout=PATIENCE)
+    if done.returncode or b"damaged" in done.stderr:
+        return
+    for report in map(json.loads, done.stdout.splitlines()):
+        claims.check(report, f"the report of {path}")
+        if "system" in report:
+            run("predict", path, "--format", "json")
+
+
+def check_recordings(folder, checked):
+    for parent, _, names in os.walk(folder):
+        for path in (Path(parent, name) for name in names):
+            key = fingerprint(path)
+            if key and key not in checked:
+                checked.add(key)
+                check_recording(path)
+
+
+@pytest.fixture(scope="session")
+def checked_recordings(tmp_path_factory):
+    """At the end it checks those that belong to no one test, such as a module's."""
+    checked = set()
+    yield checked
+    check_recordings(tmp_path_factory.getbasetemp(), checked)
+
+
+@pytest.fixture(autouse=True)
+def claims_of_recordings_hold(request, checked_recordings):
+    folder = request.getfixturevalue("tmp_path") if "tmp_path" in request.fixturenames else None
+    yield
+    if folder:
+        check_recordings(folder, checked_recordings)

@@ -1,4 +1,4 @@
-"""Runs the built program as a user would, and reads its JSON."""
+"""Runs the built program as a user would, reads its JSON, and checks the claims in it."""
 import contextlib
 import json
 import os
@@ -9,6 +9,7 @@ import threading
 from pathlib import Path
 from typing import Any, Iterator
 
+from lab import claims
 from lab.processes import PATIENCE, background, wait_until
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -19,10 +20,25 @@ WORKLOADS = BUILD / "tests" / "workloads"
 Json = dict[str, Any]
 
 
+def check_claims(output: str | bytes, source: object) -> None:
+    """Lines that are not JSON objects, such as those of a COMMAND, are the caller's to judge."""
+    for line in output.splitlines():
+        try:
+            document = json.loads(line)
+        except ValueError:
+            continue
+        if isinstance(document, dict):
+            claims.check(document, source)
+
+
 def run(*arguments: object, **options: Any) -> "subprocess.CompletedProcess[str]":
     """Whatever the exit status. Options go to subprocess.run."""
     options = {"capture_output": True, "text": True, "timeout": PATIENCE, **options}
-    return subprocess.run([str(word) for word in (OPSTAT, *arguments)], **options)
+    words = [str(word) for word in (OPSTAT, *arguments)]
+    done = subprocess.run(words, **options)
+    if done.stdout and {"json", "--format=json"} & set(words):
+        check_claims(done.stdout, " ".join(words))
+    return done
 
 
 def run_json(*arguments: object, **options: Any) -> list[Json]:
@@ -95,3 +111,5 @@ def watch(*arguments: object, interval: float = 0.2, drop_one_in: int = 0) -> It
         running.messages = messages.read()
         if process.returncode or not running.observations:
             raise RuntimeError(f"opstat: exit {process.returncode}: {running.messages}")
+        for observation in running.observations:
+            claims.check(observation, f"opstat {' '.join(map(str, arguments))}")
