@@ -60,12 +60,36 @@ const struct option_spec what_if_options[] = {
      "a station this many times as fast"},
     {"servers", "STATION=K", add_change, offsetof(struct what_if, servers),
      "a station with K servers, or infinite"},
+    {"quota", "CGROUP=CPUS", add_change, offsetof(struct what_if, quotas),
+     "another CPU quota, as 1.5 or 150%, or none"},
     {"method", "METHOD", set_method, offsetof(struct what_if, method),
      "auto, mva, convolution, schweitzer or linearizer (auto)"},
     {0},
 };
 
+static int parse_amount(const char *text, double *amount, struct error *error)
+{
+    *amount = INFINITY;
+    return strcmp(text, "infinite") ? parse_number(text, amount, error) : 0;
+}
+
+static int parse_quota(const char *text, double *cpus, struct error *error)
+{
+    char *end;
+
+    *cpus = INFINITY;
+    if (strcmp(text, "none") == 0)
+        return 0;
+    *cpus = strtod(text, &end);
+    if (end == text || !isfinite(*cpus) || (*end && strcmp(end, "%") != 0))
+        return fail(error, -EINVAL, "'%s' is not a quota: give CPUs, as 1.5 or 150%%, or none",
+                    text);
+    *cpus /= *end ? 100 : 1;
+    return 0;
+}
+
 static int apply_changes(const struct changes *changes, struct model *model, const char *option,
+                         int (*parse)(const char *, double *, struct error *),
                          int (*change)(struct model *, const char *, double, struct error *),
                          struct error *error)
 {
@@ -73,8 +97,8 @@ static int apply_changes(const struct changes *changes, struct model *model, con
         const char *word = changes->words[i], *equals = strrchr(word, '=');
         size_t size = equals - word + 1;
         char pattern[MODEL_NAME_SIZE];
-        double value = INFINITY;
-        int result = strcmp(equals, "=infinite") ? parse_number(equals + 1, &value, error) : 0;
+        double value;
+        int result = parse(equals + 1, &value, error);
 
         copy_text(pattern, size < sizeof(pattern) ? size : sizeof(pattern), word);
         if (result || (result = change(model, pattern, value, error)))
@@ -85,10 +109,15 @@ static int apply_changes(const struct changes *changes, struct model *model, con
 
 int what_if_apply(const struct what_if *what_if, struct model *model, struct error *error)
 {
-    int result = apply_changes(&what_if->faster, model, "faster", model_speed_up, error);
+    int result =
+        apply_changes(&what_if->faster, model, "faster", parse_amount, model_speed_up, error);
 
     if (!result)
-        result = apply_changes(&what_if->servers, model, "servers", model_set_servers, error);
+        result = apply_changes(&what_if->servers, model, "servers", parse_amount, model_set_servers,
+                               error);
+    if (!result)
+        result =
+            apply_changes(&what_if->quotas, model, "quota", parse_quota, model_set_quota, error);
     if (!result && what_if->think.is_set)
         result = model_set_think_time(model, seconds_of(what_if->think.ns), error);
     if (!result && what_if->load > 0)

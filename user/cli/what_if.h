@@ -18,12 +18,12 @@ struct what_if {
     struct changes {
         const char *words[CHANGES_MAX];
         size_t count;
-    } faster, servers;
+    } faster, servers, quotas;
 };
 
 extern const struct option_spec what_if_options[];
 
-/* Applies --faster, --servers, --think, --load and --max-response. */
+/* Applies --faster, --servers, --quota, --think, --load and --max-response. */
 int what_if_apply(const struct what_if *what_if, struct model *model, struct error *error);
 /* The numbers that --users lists, to be freed. None if it was not given. */
 int what_if_users(const struct what_if *what_if, uint64_t **users, size_t *count,

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "analysis/analyst.h"
+#include "model/model_set.h"
 #include "model/solver.h"
 
 /* The delay station for the part of the response time that no resource accounts for. */

@@ -3,7 +3,6 @@
  */
 #include "model/model.h"
 
-#include <fnmatch.h>
 #include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
@@ -19,6 +18,33 @@ void model_free(struct model *model)
     }
     free(model->stations);
     memset(model, 0, sizeof(*model));
+}
+
+static void *duplicate(const void *items, size_t count, size_t size)
+{
+    void *copy = calloc(count, size);
+
+    return copy ? memcpy(copy, items, count * size) : NULL;
+}
+
+int model_copy(struct model *copy, const struct model *model)
+{
+    *copy = *model;
+    copy->station_count = 0;
+    copy->stations = calloc(model->station_count + 1, sizeof(*copy->stations));
+    if (!copy->stations)
+        return -ENOMEM;
+    for (size_t k = 0; k < model->station_count; k++) {
+        struct model_station *station = &copy->stations[copy->station_count++];
+
+        *station = model->stations[k];
+        station->work = duplicate(station->work, model->class_count, sizeof(*station->work));
+        if (station->rates)
+            station->rates = duplicate(station->rates, station->rate_count, sizeof(double));
+        if (!station->work || (model->stations[k].rates && !station->rates))
+            return -ENOMEM;
+    }
+    return 0;
 }
 
 struct model_station *model_add_station(struct model *model, const char *name)
@@ -142,7 +168,7 @@ static bool in_range(double value)
     return value >= MODEL_VALUE_MIN && value <= MODEL_VALUE_MAX;
 }
 
-static int check_factor(double factor, struct error *error)
+int model_check_factor(double factor, struct error *error)
 {
     if (!in_range(factor))
         return fail(error, -EINVAL, "a factor must lie between %g and %g, not %g", MODEL_VALUE_MIN,
@@ -154,7 +180,7 @@ int model_scale_load(struct model *model, double factor, struct error *error)
 {
     double users = 0;
 
-    if (check_factor(factor, error))
+    if (model_check_factor(factor, error))
         return -EINVAL;
     for (size_t c = 0; c < model->class_count; c++)
         users += round(model->classes[c].users * factor);
@@ -182,86 +208,4 @@ int model_set_think_time(struct model *model, double seconds, struct error *erro
         if (!model->classes[c].open)
             model->classes[c].think_time = seconds;
     return 0;
-}
-
-/*
- * A station's exact name means that one alone, whatever characters it holds. Otherwise "disk:sda"
- * matches a glob for the whole name, a glob for "sda", or just "disk".
- */
-static bool matches(const struct model *model, const struct model_station *station,
-                    const char *pattern, bool exact)
-{
-    const char *colon = strchr(station->name, ':');
-
-    if (exact)
-        return station == model_find_station(model, pattern);
-    if (fnmatch(pattern, station->name, 0) == 0)
-        return true;
-    if (!colon)
-        return false;
-    return fnmatch(pattern, colon + 1, 0) == 0 ||
-           (strlen(pattern) == (size_t)(colon - station->name) &&
-            strncmp(pattern, station->name, strlen(pattern)) == 0);
-}
-
-static int no_such_station(const struct model *model, const char *pattern, struct error *error)
-{
-    char names[400] = "";
-    size_t length = 0;
-
-    for (size_t k = 0; k < model->station_count && length < sizeof(names); k++)
-        length += snprintf(names + length, sizeof(names) - length, "%s%s", k ? ", " : "",
-                           model->stations[k].name);
-    return fail(error, -ENOENT, "the model has no station '%s': it has %s%s", pattern, names,
-                length >= sizeof(names) ? "..." : "");
-}
-
-static int change_stations(struct model *model, const char *pattern,
-                           void (*change)(const struct model *, struct model_station *, double),
-                           double value, struct error *error)
-{
-    bool exact = model_find_station(model, pattern), found = false;
-
-    for (size_t k = 0; k < model->station_count; k++) {
-        if (matches(model, &model->stations[k], pattern, exact)) {
-            change(model, &model->stations[k], value);
-            found = true;
-        }
-    }
-    return found ? 0 : no_such_station(model, pattern, error);
-}
-
-static void speed_up(const struct model *model, struct model_station *station, double factor)
-{
-    for (size_t c = 0; c < model->class_count; c++) {
-        double *demand = &station->work[c].demand;
-
-        if (*demand > 0)
-            *demand = fmin(fmax(*demand / factor, MODEL_VALUE_MIN), MODEL_VALUE_MAX);
-    }
-}
-
-int model_speed_up(struct model *model, const char *pattern, double factor, struct error *error)
-{
-    if (check_factor(factor, error))
-        return -EINVAL;
-    return change_stations(model, pattern, speed_up, factor, error);
-}
-
-static void set_servers(const struct model *model, struct model_station *station, double servers)
-{
-    (void)model;
-    free(station->rates);
-    station->rates = NULL;
-    station->rate_count = 0;
-    station->servers = servers;
-}
-
-int model_set_servers(struct model *model, const char *pattern, double servers, struct error *error)
-{
-    if (servers != INFINITY &&
-        !(servers >= 1 && servers <= MODEL_SERVERS_MAX && servers == floor(servers)))
-        return fail(error, -EINVAL, "servers are a whole number from 1 to %d, or infinite, not %g",
-                    MODEL_SERVERS_MAX, servers);
-    return change_stations(model, pattern, set_servers, servers, error);
 }

@@ -58,8 +58,8 @@ struct model_station {
     enum model_station_type type;
     struct competition competition;
     double budget, period; /* For MODEL_BUDGET. A quota of half a CPU has a budget of 0.5. */
-    double servers; /* A whole number, or INFINITY for a delay. 1 where there are rates. */
-    double *rates;  /* NULL, or the speed with 1, 2, ... jobs present. The last continues. */
+    double servers;        /* A whole number, or INFINITY for a delay. 1 where there are rates. */
+    double *rates;         /* NULL, or the speed with 1, 2, ... jobs present. The last continues. */
     size_t rate_count;
     double variability;      /* Waiting, as a multiple of what exponential times would give. */
     struct model_work *work; /* By class. */
@@ -82,7 +82,14 @@ int model_read(struct model *model, const char *path, struct error *error);
 bool model_recognise(const char *start, size_t size);
 /* What model_parse() reads. NULL without memory. */
 json_t *model_to_json(const struct model *model);
+/* Into an empty model, which must be freed even after a failure. Returns 0 or -ENOMEM. */
+int model_copy(struct model *copy, const struct model *model);
 void model_free(struct model *model);
+
+static inline bool model_has_route(const struct model *model)
+{
+    return model->route.step_count > 0;
+}
 
 /* A single server with no work yet, after the classes are set. Moves the others. May be NULL. */
 struct model_station *model_add_station(struct model *model, const char *name);
@@ -109,8 +116,14 @@ int model_set_users(struct model *model, uint64_t users, struct error *error);
 /* Multiplies every arrival rate, and every class's users to the nearest whole user. */
 int model_scale_load(struct model *model, double factor, struct error *error);
 int model_set_think_time(struct model *model, double seconds, struct error *error);
-/* `pattern` is a name or a glob. "sda" also finds "disk:sda". */
+int model_check_factor(double factor, struct error *error);
+/*
+ * `pattern` is a name or a glob. "sda" also finds "disk:sda". A held station's speed is that of the
+ * steps under it, and a budget's is its size.
+ */
 int model_speed_up(struct model *model, const char *pattern, double factor, struct error *error);
 /* Replaces the station's rates, if it has any. INFINITY makes it a delay. */
 int model_set_servers(struct model *model, const char *pattern, double servers,
                       struct error *error);
+/* For a budget that steps at CPUs spend. INFINITY lifts it. */
+int model_set_quota(struct model *model, const char *pattern, double cpus, struct error *error);

@@ -1,95 +1,10 @@
-/* From JSON to a model. Nothing is guessed: an error names the field and what belongs there. */
-#include <math.h>
-#include <stdio.h>
+/* From JSON to a model: its classes and stations. route_parse.c reads what a route adds. */
 #include <stdlib.h>
 #include <string.h>
 
 #include "base/text.h"
-#include "base/units.h"
 #include "model/model_file.h"
-
-/* Where a value stands: "stations[2].demand.batch". */
-struct place {
-    char text[256];
-};
-
-static struct place member(const struct place *parent, const char *name)
-{
-    struct place place;
-
-    snprintf(place.text, sizeof(place.text), "%.100s%s%.140s", parent->text,
-             parent->text[0] ? "." : "", name);
-    return place;
-}
-
-static struct place element(const struct place *parent, const char *list, size_t index)
-{
-    char name[48];
-
-    snprintf(name, sizeof(name), "%s[%zu]", list, index);
-    return member(parent, name);
-}
-
-static int expected(struct place place, const json_t *found, const char *what, struct error *error)
-{
-    char shown[64], *text;
-
-    if (!found)
-        return fail(error, -EINVAL, "%s is missing: give %s", place.text, what);
-    text = json_dumps(found, JSON_ENCODE_ANY | JSON_REAL_PRECISION(15));
-    copy_text(shown, sizeof(shown), text ? text : "that");
-    free(text);
-    if (json_is_real(found))
-        snprintf(shown, sizeof(shown), "%.15g", json_real_value(found));
-    return fail(error, -EINVAL, "%s must be %s, not %s", place.text, what, shown);
-}
-
-/* `known` lists the fields, each followed by ", ". A misspelt one would otherwise be ignored. */
-static int check_fields(const struct place *place, json_t *object, const char *known,
-                        struct error *error)
-{
-    if (!json_is_object(object))
-        return expected(*place, object, "an object", error);
-    for (void *at = json_object_iter(object); at; at = json_object_iter_next(object, at)) {
-        const char *key = json_object_iter_key(at), *field = known;
-
-        while (*field && (strcspn(field, ",") != strlen(key) || strncmp(field, key, strlen(key))))
-            field += strcspn(field, ",") + 2;
-        if (!*field)
-            return fail(error, -EINVAL, "%s is not a field: those known there are %.*s",
-                        member(place, key).text, (int)strlen(known) - 2, known);
-    }
-    return 0;
-}
-
-static int read_number(struct place place, const json_t *value, double *number, struct error *error)
-{
-    *number = json_number_value(value);
-    if (!json_is_number(value) || *number < 0)
-        return expected(place, value, "a number from 0 up", error);
-    if (*number != 0 && (*number < MODEL_VALUE_MIN || *number > MODEL_VALUE_MAX))
-        return expected(place, value, "0, or between 1e-15 and 1e15", error);
-    return 0;
-}
-
-static int read_time(struct place place, const json_t *value, double *seconds, struct error *error)
-{
-    int64_t ns;
-
-    if (json_is_number(value))
-        return read_number(place, value, seconds, error);
-    if (!json_is_string(value) || parse_duration(json_string_value(value), &ns, error) || ns < 0)
-        return expected(place, value, "seconds, or a duration such as \"40ms\"", error);
-    *seconds = seconds_of(ns);
-    return 0;
-}
-
-static bool is_whole(const json_t *value, double least, double most)
-{
-    double number = json_number_value(value);
-
-    return json_is_number(value) && number >= least && number <= most && number == floor(number);
-}
+#include "model/route_parse.h"
 
 static int read_name(const struct place *place, const json_t *object, char *name,
                      struct error *error)
@@ -98,10 +13,12 @@ static int read_name(const struct place *place, const json_t *object, char *name
     size_t length = json_string_length(value);
 
     if (length < 1 || length >= MODEL_NAME_SIZE)
-        return expected(member(place, "name"), value, "a text of 1 to 135 bytes", error);
+        return field_expected(place_member(place, "name"), value, "a text of 1 to 135 bytes",
+                              error);
     copy_printable(name, MODEL_NAME_SIZE, json_string_value(value));
     if (strcmp(name, json_string_value(value)) != 0)
-        return expected(member(place, "name"), value, "free of control characters", error);
+        return field_expected(place_member(place, "name"), value, "free of control characters",
+                              error);
     return 0;
 }
 
@@ -116,18 +33,21 @@ static int read_load(const struct place *place, const json_t *object, struct mod
     if (!users == !rate)
         return fail(error, -EINVAL,
                     "give either %s, for a closed workload, or %s, for an open one%s",
-                    member(place, "users").text, member(place, "arrival_rate").text,
+                    place_member(place, "users").text, place_member(place, "arrival_rate").text,
                     users ? ", not both" : "");
-    if (think && read_time(member(place, "think_time"), think, &class->think_time, error))
+    if (think &&
+        field_read_time(place_member(place, "think_time"), think, &class->think_time, error))
         return -EINVAL;
     class->open = rate;
     if (rate && class->think_time > 0)
         return fail(error, -EINVAL, "%s belongs with users, not with arrival_rate: leave it out",
-                    member(place, "think_time").text);
+                    place_member(place, "think_time").text);
     if (rate)
-        return read_number(member(place, "arrival_rate"), rate, &class->arrival_rate, error);
-    if (!is_whole(users, 0, MODEL_USERS_MAX))
-        return expected(member(place, "users"), users, "a whole number up to 1000000000", error);
+        return field_read_number(place_member(place, "arrival_rate"), rate, &class->arrival_rate,
+                                 error);
+    if (!field_is_whole(users, 0, MODEL_USERS_MAX))
+        return field_expected(place_member(place, "users"), users,
+                              "a whole number up to 1000000000", error);
     class->users = (uint64_t)json_number_value(users);
     return 0;
 }
@@ -145,7 +65,7 @@ static int read_class(struct model *model, const struct place *place, json_t *ob
 {
     struct model_class *class = &model->classes[model->class_count];
 
-    if (check_fields(place, object, "name, users, arrival_rate, think_time, ", error) ||
+    if (fields_check(place, object, "name, users, arrival_rate, think_time, ", error) ||
         read_name(place, object, class->name, error) || read_load(place, object, class, error))
         return -EINVAL;
     if (find_class(model, class->name) >= 0)
@@ -171,9 +91,10 @@ static int read_classes(struct model *model, json_t *root, struct error *error)
             return fail(error, -EINVAL, "%s stands beside classes: move it into each class",
                         per_class[i]);
     if (json_array_size(list) < 1 || json_array_size(list) > MODEL_CLASSES_MAX)
-        return expected(member(&top, "classes"), list, "a list of 1 to 64 classes", error);
+        return field_expected(place_member(&top, "classes"), list, "a list of 1 to 64 classes",
+                              error);
     for (size_t c = 0; c < json_array_size(list); c++) {
-        struct place place = element(&top, "classes", c);
+        struct place place = place_element(&top, "classes", c);
 
         if (read_class(model, &place, json_array_get(list, c), error))
             return -EINVAL;
@@ -197,7 +118,7 @@ static int read_by_class(const struct model *model, struct place place, json_t *
 
         if (c < 0)
             return fail(error, -EINVAL, "%s: classes has none called '%s'", place.text, key);
-        if (read(member(&place, key), json_object_iter_value(at), &values[c], error))
+        if (read(place_member(&place, key), json_object_iter_value(at), &values[c], error))
             return -EINVAL;
     }
     return 0;
@@ -214,10 +135,10 @@ static int read_work(const struct model *model, const struct place *place, const
     if (per_visit == (json_object_get(object, "demand") != NULL))
         return fail(error, -EINVAL, "%s needs either demand, per job, or service_time, per visit%s",
                     place->text, per_visit ? ", not both" : "");
-    if (read_by_class(model, member(place, field), json_object_get(object, field), read_time, times,
-                      error) ||
-        (visits &&
-         read_by_class(model, member(place, "visits"), visits, read_number, counts, error)))
+    if (read_by_class(model, place_member(place, field), json_object_get(object, field),
+                      field_read_time, times, error) ||
+        (visits && read_by_class(model, place_member(place, "visits"), visits, field_read_number,
+                                 counts, error)))
         return -EINVAL;
     for (size_t c = 0; c < model->class_count; c++) {
         work[c].visits = visits ? counts[c] : times[c] > 0;
@@ -238,7 +159,8 @@ static int read_rates(const struct place *place, const json_t *list, struct mode
     size_t count = json_array_size(list);
 
     if (count < 1 || count > MODEL_SERVERS_MAX)
-        return expected(member(place, "rates"), list, "a list of 1 to 65536 speeds", error);
+        return field_expected(place_member(place, "rates"), list, "a list of 1 to 65536 speeds",
+                              error);
     station->rates = calloc(count, sizeof(*station->rates));
     if (!station->rates)
         return fail_no_memory(error);
@@ -247,8 +169,9 @@ static int read_rates(const struct place *place, const json_t *list, struct mode
         const json_t *rate = json_array_get(list, i);
 
         if (json_number_value(rate) <= 0)
-            return expected(element(place, "rates", i), rate, "a number above 0", error);
-        if (read_number(element(place, "rates", i), rate, &station->rates[i], error))
+            return field_expected(place_element(place, "rates", i), rate, "a number above 0",
+                                  error);
+        if (field_read_number(place_element(place, "rates", i), rate, &station->rates[i], error))
             return -EINVAL;
     }
     return 0;
@@ -266,29 +189,35 @@ static int read_service(const struct place *place, const json_t *object,
                     place->text, servers ? "servers" : "variability");
     if (rates)
         return read_rates(place, rates, station, error);
-    if (json_is_string(servers) && strcmp(json_string_value(servers), "infinite") == 0)
-        station->servers = INFINITY;
-    else if (is_whole(servers, 1, MODEL_SERVERS_MAX))
-        station->servers = json_number_value(servers);
-    else if (servers)
-        return expected(member(place, "servers"), servers,
-                        "a whole number from 1 to 65536, or \"infinite\"", error);
+    if (servers &&
+        field_read_servers(place_member(place, "servers"), servers, &station->servers, error))
+        return -EINVAL;
     if (!variability)
         return 0;
     station->variability = json_number_value(variability);
     if (!json_is_number(variability) || station->variability < 0 || station->variability > 1000)
-        return expected(member(place, "variability"), variability, "from 0 to 1000", error);
+        return field_expected(place_member(place, "variability"), variability, "from 0 to 1000",
+                              error);
     return 0;
 }
 
+/* The fields of any station in a model without a route. */
+static int check_plain_fields(const struct place *place, json_t *object, struct error *error)
+{
+    if (json_object_get(object, "type"))
+        return fail(error, -EINVAL, "%s.type needs a route, which says when a job is there",
+                    place->text);
+    return fields_check(place, object,
+                        "name, demand, service_time, visits, servers, rates, variability, ", error);
+}
+
 static int read_station(struct model *model, const struct place *place, json_t *object,
-                        struct error *error)
+                        bool has_route, struct error *error)
 {
     struct model_station *station;
     char name[MODEL_NAME_SIZE];
 
-    if (check_fields(place, object,
-                     "name, demand, service_time, visits, servers, rates, variability, ", error) ||
+    if ((!has_route && check_plain_fields(place, object, error)) ||
         read_name(place, object, name, error))
         return -EINVAL;
     if (model_find_station(model, name))
@@ -296,6 +225,8 @@ static int read_station(struct model *model, const struct place *place, json_t *
     station = model_add_station(model, name);
     if (!station)
         return fail_no_memory(error);
+    if (has_route)
+        return read_route_station(place, object, station, error);
     if (read_work(model, place, object, station->work, error))
         return -EINVAL;
     return read_service(place, object, station, error);
@@ -306,27 +237,34 @@ static int read_model(struct model *model, json_t *root, struct error *error)
     const struct place top = {""};
     const json_t *format = json_object_get(root, "format");
     json_t *stations = json_object_get(root, "stations");
+    bool has_route = json_object_get(root, "route");
     int result = 0;
 
     if (!json_is_object(root))
-        return expected(member(&top, "a model"), root, "a JSON object", error);
-    if (format && !is_whole(format, 1, 1))
-        return expected(member(&top, "format"), format, "1 for this version of opstat", error);
-    if (check_fields(&top, root, "format, users, think_time, arrival_rate, classes, stations, ",
-                     error) ||
+        return field_expected(place_member(&top, "a model"), root, "a JSON object", error);
+    if (format && !field_is_whole(format, 1, 1))
+        return field_expected(place_member(&top, "format"), format, "1 for this version of opstat",
+                              error);
+    if (fields_check(
+            &top, root,
+            "format, users, think_time, arrival_rate, classes, stations, route, think_variation, ",
+            error) ||
         read_classes(model, root, error))
         return -EINVAL;
+    if (!has_route && json_object_get(root, "think_variation"))
+        return fail(error, -EINVAL, "think_variation needs a route: leave it out");
     if (model_closed_classes(model) &&
         (!model_users(model) || model_users(model) > MODEL_USERS_MAX))
         return fail(error, -EINVAL, "users must come to between 1 and %d", MODEL_USERS_MAX);
     if (json_array_size(stations) < 1 || json_array_size(stations) > MODEL_STATIONS_MAX)
-        return expected(member(&top, "stations"), stations, "a list of 1 to 10000 stations", error);
+        return field_expected(place_member(&top, "stations"), stations,
+                              "a list of 1 to 10000 stations", error);
     for (size_t k = 0; !result && k < json_array_size(stations); k++) {
-        struct place place = element(&top, "stations", k);
+        struct place place = place_element(&top, "stations", k);
 
-        result = read_station(model, &place, json_array_get(stations, k), error);
+        result = read_station(model, &place, json_array_get(stations, k), has_route, error);
     }
-    return result;
+    return !result && has_route ? read_route(model, root, error) : result;
 }
 
 int model_parse(struct model *model, const char *json, size_t size, struct error *error)

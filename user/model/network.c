@@ -69,6 +69,15 @@ static double open_share(const struct model *model, const struct model_station *
     return open_load(model, station) / station_speed(station, speed_count(station));
 }
 
+int fail_overloaded(const char *station, double arrival_rate, double share, struct error *error)
+{
+    return fail(error, -EINVAL,
+                "%s is overloaded: %s arrivals a second ask for %s of its capacity, so its queue "
+                "grows without end. It saturates at %s a second",
+                station, human_number(arrival_rate).text, human_percent(share).text,
+                human_number(arrival_rate / share).text);
+}
+
 static int check_stable(const struct model *model, struct error *error)
 {
     const struct model_station *worst = NULL;
@@ -80,14 +89,9 @@ static int check_stable(const struct model *model, struct error *error)
             share = open_share(model, worst);
         }
     }
-    /* A load of exactly 1 may have been rounded to just below it. */
-    if (!worst || share < 1 - 1e-14)
+    if (!worst || !is_overload(share))
         return 0;
-    return fail(error, -EINVAL,
-                "%s is overloaded: %s arrivals a second ask for %s of its capacity, so its queue "
-                "grows without end. It saturates at %s a second",
-                worst->name, human_number(model_arrival_rate(model)).text,
-                human_percent(share).text, human_number(model_arrival_rate(model) / share).text);
+    return fail_overloaded(worst->name, model_arrival_rate(model), share, error);
 }
 
 static int check_cycles(const struct model *model, struct error *error)

@@ -39,6 +39,15 @@ int network_reduce(struct network *network, const struct model *model, uint64_t 
                    struct error *error);
 void network_free(struct network *network);
 
+/* For arrivals that ask for this share of a station's capacity. 1 may have been rounded down. */
+static inline bool is_overload(double share)
+{
+    return share >= 1 - 1e-14;
+}
+
+/* Says so, and returns -EINVAL. */
+int fail_overloaded(const char *station, double arrival_rate, double share, struct error *error);
+
 /*
  * An answer has one row of queue_count stretches for each closed class, as its jobs find them, and
  * a last row for the whole population, as open arrivals find it.

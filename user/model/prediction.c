@@ -5,6 +5,8 @@
 #include <string.h>
 
 #define CURVE_POINTS 60
+/* Each point of an open model with a route is a long simulation. */
+#define SIMULATED_CURVE_POINTS 12
 /*
  * An open model's response time has no end, so its curve stops at this utilization. Nearer to 1,
  * the last points would flatten the rest of the plot.
@@ -48,8 +50,8 @@ double solution_max_throughput(const struct solution *solution)
 {
     if (solution->bottleneck == SIZE_MAX)
         return undefined(REASON_NO_QUEUE);
-    return ratio(solution->throughput, solution->stations[solution->bottleneck].utilization,
-                 REASON_NEVER_BUSY);
+    return isfinite(solution->max_throughput) ? solution->max_throughput
+                                              : undefined(REASON_NEVER_BUSY);
 }
 
 /*
@@ -77,13 +79,14 @@ static int open_curve(struct solutions *solutions, const struct model *model,
                       const struct solution *asked, struct error *error)
 {
     double most = CURVE_TOP_LOAD * solution_max_throughput(asked) / asked->throughput;
-    int result = reserve(solutions, model, CURVE_POINTS, error);
+    size_t count = model_has_route(model) ? SIMULATED_CURVE_POINTS : CURVE_POINTS;
+    int result = reserve(solutions, model, count, error);
 
     most = isnan(most) ? 2 : fmax(most, 1);
-    for (size_t i = 1; !result && i <= CURVE_POINTS; i++) {
+    for (size_t i = 1; !result && i <= count; i++) {
         struct model scaled = *model; /* It shares the stations, which stay as they are. */
 
-        result = model_scale_load(&scaled, most * (double)i / CURVE_POINTS, error);
+        result = model_scale_load(&scaled, most * (double)i / (double)count, error);
         if (!result)
             result =
                 model_solve(&scaled, METHOD_AUTO, &solutions->items[solutions->count++], error);

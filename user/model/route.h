@@ -39,3 +39,29 @@ struct route {
     size_t step_count;
     double think_variation; /* Of think times, or of the gaps between arrivals. */
 };
+
+/* Beyond this, the mean of a time rests on draws too rare for a simulation to make. */
+#define ROUTE_VARIATION_MAX 10
+
+struct error;
+struct model;
+
+static inline uint64_t route_bit(size_t station)
+{
+    return (uint64_t)1 << station;
+}
+
+/*
+ * Appends a step whose stations the model already has, and updates their demands. Returns 0, or
+ * -E2BIG if the route is full or the model has too many stations for one.
+ */
+int route_add_step(struct model *model, struct route_step step);
+/* Call it after changing a step. A demand leaves out cold times, which vanish under load. */
+void route_update_demands(struct model *model);
+/* Whether the step's time counts in the station's demand. */
+bool route_step_uses(const struct model *model, const struct route_step *step, size_t station);
+/* The stations of MODEL_HELD that the step is under, and the budgets that it spends as it runs. */
+uint64_t route_step_holds(const struct model *model, const struct route_step *step);
+uint64_t route_step_budgets(const struct model *model, const struct route_step *step);
+/* Fails with -EINVAL for a route that cannot be simulated, such as one that can deadlock. */
+int route_check(const struct model *model, struct error *error);

@@ -16,7 +16,7 @@ void solution_free(struct solution *solution)
 }
 
 /* One array holds the stations' totals, and after them each class's part. */
-static int make_room(struct solution *solution, size_t stations, size_t classes)
+int solution_reserve(struct solution *solution, size_t stations, size_t classes)
 {
     solution_free(solution);
     solution->stations = calloc((classes + 1) * stations, sizeof(*solution->stations));
@@ -34,7 +34,7 @@ int solution_copy(struct solution *copy, const struct solution *solution)
 {
     size_t stations = solution->station_count, classes = solution->class_count;
     struct solution room = {0};
-    int result = make_room(&room, stations, classes);
+    int result = solution_reserve(&room, stations, classes);
 
     *copy = *solution;
     copy->stations = room.stations;
@@ -156,7 +156,7 @@ int solution_fill(struct solution *solution, const struct model *model,
                   const struct network *network, const struct population *population,
                   double *answer)
 {
-    if (make_room(solution, model->station_count, model->class_count))
+    if (solution_reserve(solution, model->station_count, model->class_count))
         return -ENOMEM;
     for (size_t c = 0; c < network->class_count; c++) {
         solution->classes[network->classes[c]].users = population->users[c];
@@ -169,6 +169,10 @@ int solution_fill(struct solution *solution, const struct model *model,
     for (size_t k = 0; k < model->station_count; k++)
         if (solution->stations[k].utilization > 1) /* By rounding alone. */
             solution->stations[k].utilization = 1;
+    solution->max_throughput =
+        solution->bottleneck == SIZE_MAX
+            ? INFINITY
+            : solution->throughput / solution->stations[solution->bottleneck].utilization;
     for (size_t c = 0; c < model->class_count; c++)
         solution->classes[c].bounds = class_bounds(model, network, solution, c);
     return 0;

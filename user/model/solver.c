@@ -6,6 +6,7 @@
 
 #include "model/approximate.h"
 #include "model/exact.h"
+#include "model/simulation/solve.h"
 #include "model/solution.h"
 
 /*
@@ -26,6 +27,7 @@ static const char *const names[] = {
     [METHOD_SCHWEITZER] = "schweitzer",
     [METHOD_LINEARIZER] = "linearizer",
     [METHOD_OPEN] = "open",
+    [METHOD_SIMULATION] = "simulation",
 };
 
 const char *method_name(enum method method)
@@ -222,7 +224,8 @@ static int solve_batch(const struct run *run, size_t first, size_t count, struct
     return result;
 }
 
-static int solve(struct run *run, enum method method, uint64_t most_users, struct error *error)
+static int solve_network(struct run *run, enum method method, uint64_t most_users,
+                         struct error *error)
 {
     int result = network_reduce(&run->network, run->model, most_users, error);
     size_t batch = BATCH_BYTES / ((answer_size(&run->network) + 2 * run->network.class_count + 2) *
@@ -235,6 +238,17 @@ static int solve(struct run *run, enum method method, uint64_t most_users, struc
             solve_batch(run, first, run->count - first < batch ? run->count - first : batch, error);
     network_free(&run->network);
     return result;
+}
+
+static int solve(struct run *run, enum method method, uint64_t most_users, struct error *error)
+{
+    if (!model_has_route(run->model))
+        return solve_network(run, method, most_users, error);
+    if (method != METHOD_AUTO)
+        return fail(error, -EINVAL,
+                    "the method %s cannot solve a model with a route: use auto, which simulates it",
+                    names[method]);
+    return simulation_solve(run->model, run->users, run->count, run->solution, run->sink, error);
 }
 
 int model_solve(const struct model *model, enum method method, struct solution *solution,

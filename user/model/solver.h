@@ -9,7 +9,8 @@ enum method {
     METHOD_CONVOLUTION,
     METHOD_SCHWEITZER,
     METHOD_LINEARIZER,
-    METHOD_OPEN, /* Only as a result: without users there is a closed form. */
+    METHOD_OPEN,       /* Only as a result: without users there is a closed form. */
+    METHOD_SIMULATION, /* Only as a result: the one method for a model with a route. */
 };
 
 const char *method_name(enum method method);
@@ -46,8 +47,9 @@ struct solution {
     enum method method; /* The one used, never METHOD_AUTO. */
     uint64_t users;
     double throughput;
-    double response_time; /* Without think time; the mean over all classes' jobs. */
-    size_t bottleneck;    /* The busiest station, or SIZE_MAX if all are delays. */
+    double response_time;  /* Without think time; the mean over all classes' jobs. */
+    size_t bottleneck;     /* The tightest limit, or SIZE_MAX if all are delays. */
+    double max_throughput; /* What it allows, with the mix of jobs as it is. */
     struct station_result *stations;
     size_t station_count;
     struct class_result *classes;
@@ -60,6 +62,8 @@ struct solution {
  */
 int model_solve(const struct model *model, enum method method, struct solution *solution,
                 struct error *error);
+/* Empties it, and makes room for the results. Returns 0 or -ENOMEM. */
+int solution_reserve(struct solution *solution, size_t stations, size_t classes);
 /* Into zeroed memory. Returns 0 or -ENOMEM. */
 int solution_copy(struct solution *copy, const struct solution *solution);
 void solution_free(struct solution *solution);

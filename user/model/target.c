@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "base/units.h"
+#include "model/route_limits.h"
 #include "model/solver.h"
 
 /*
@@ -15,6 +16,9 @@
  */
 #define POINTS_PER_ROUND 32
 #define GROWTH 4
+/* A simulation has no digits to spare, and each try costs as much as the answer. */
+#define SIMULATED_PRECISION 2e-3
+#define SIMULATED_LOAD_MIN 1e-6
 
 /* The target is met at `low` users, or low is 0; it is missed at `high`, or high is 0. */
 struct bracket {
@@ -62,18 +66,20 @@ static int never_missed(double target, struct error *error)
 static int search_users(struct model *model, enum method method, double target, struct error *error)
 {
     struct bracket bracket = {.target = target};
+    size_t points = model_has_route(model) ? 1 : POINTS_PER_ROUND;
 
     while (bracket.high != bracket.low + 1) {
         uint64_t low = bracket.low, users[POINTS_PER_ROUND];
         uint64_t span = bracket.high ? bracket.high - 1 - low
                                      : (uint64_t)fmin(GROWTH * low + 1, MODEL_USERS_MAX) - low;
-        size_t count = !bracket.high ? 1 : span < POINTS_PER_ROUND ? span : POINTS_PER_ROUND;
+        size_t count = !bracket.high ? 1 : span < points ? span : points;
         int result;
 
         if (!span)
             return never_missed(target, error);
         for (size_t i = 0; i < count; i++)
-            users[i] = low + span * (i + 1) / count;
+            users[i] =
+                bracket.high && count == 1 ? low + (span + 1) / 2 : low + span * (i + 1) / count;
         result = model_sweep(model, method, users, count, (struct solution_sink){narrow, &bracket},
                              error);
         if (result)
@@ -106,13 +112,18 @@ static int open_response(const struct model *model, double rate, double *seconds
 /* Bisects at the geometric mean, because the range spans 30 decades. */
 static int search_rate(struct model *model, double target, struct error *error)
 {
-    double low = MODEL_VALUE_MIN, high = MODEL_VALUE_MAX, seconds;
+    double low = MODEL_VALUE_MIN, high = MODEL_VALUE_MAX, precision = 1e-13, seconds;
     struct model scaled;
     int result = open_response(model, high, &seconds, &scaled, error);
 
     if (!result && meets(seconds, target))
         return never_missed(target, error);
-    while (!result && high > low * (1 + 1e-13)) {
+    if (model_has_route(model)) {
+        high = fmin(high, route_throughput_bound(model));
+        low = high * SIMULATED_LOAD_MIN;
+        precision = SIMULATED_PRECISION;
+    }
+    while (!result && high > low * (1 + precision)) {
         double middle = sqrt(low * high);
 
         result = open_response(model, middle, &seconds, &scaled, error);

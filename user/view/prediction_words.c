@@ -21,7 +21,10 @@ struct sentence describe_method(const struct prediction *prediction)
     bool is_exact = method == METHOD_MVA || method == METHOD_CONVOLUTION;
     struct sentence sentence = {"Open model, solved in closed form"};
 
-    if (method != METHOD_OPEN)
+    if (method == METHOD_SIMULATION)
+        snprintf(sentence.text, sizeof(sentence.text), "%s model, solved by simulation",
+                 model_users(model) ? "Closed" : "Open");
+    else if (method != METHOD_OPEN)
         snprintf(sentence.text, sizeof(sentence.text), "%s model, solved %s by %s",
                  model_closed_classes(model) == model->class_count ? "Closed" : "Mixed",
                  is_exact ? "exactly" : "approximately", method_name(method));

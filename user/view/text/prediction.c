@@ -4,6 +4,20 @@
 
 #define NAME_WIDTH 20
 
+static struct human size_of(const struct model_station *station)
+{
+    struct human size = {"delay"};
+
+    if (station->type == MODEL_BUDGET)
+        return isinf(station->budget) ? (struct human){"none"} : human_percent(station->budget);
+    if (station->rates || isfinite(station->servers))
+        snprintf(size.text, sizeof(size.text), station->rates ? "%.3gx" : "%.0f",
+                 station_top_speed(station));
+    else if (station->type != MODEL_QUEUE)
+        return (struct human){"any"};
+    return size;
+}
+
 static void write_stations(FILE *out, const struct model *model, const struct solution *solution)
 {
     fprintf(out, "%-*s %8s %9s %7s %8s %10s\n", NAME_WIDTH, "station", "servers", "visits/s",
@@ -11,15 +25,11 @@ static void write_stations(FILE *out, const struct model *model, const struct so
     for (size_t k = 0; k < model->station_count; k++) {
         const struct model_station *station = &model->stations[k];
         const struct station_result *result = &solution->stations[k];
-        char servers[32] = "delay";
 
-        if (station->rates || isfinite(station->servers))
-            snprintf(servers, sizeof(servers), station->rates ? "%.3gx" : "%.0f",
-                     station_top_speed(station));
         write_row_name(out, station->name, NAME_WIDTH);
-        fprintf(out, " %8s %9s %7s %8s %10s%s\n", servers, human_number(result->throughput).text,
-                human_percent(result->utilization).text, human_number(result->mean_queue).text,
-                human_seconds(result->residence_time).text,
+        fprintf(out, " %8s %9s %7s %8s %10s%s\n", size_of(station).text,
+                human_number(result->throughput).text, human_percent(result->utilization).text,
+                human_number(result->mean_queue).text, human_seconds(result->residence_time).text,
                 k == solution->bottleneck ? "  bottleneck" : "");
     }
 }
