@@ -15,7 +15,7 @@ from lab.tasks import cpu_cgroup
 
 USERS = 8
 # How busy the limit is at the light load. Overheads add to it, and it must stay under 35%.
-LIGHT = 0.28
+LIGHT = 0.27
 READ_SECONDS = 0.002
 NEIGHBOUR_READS = 60
 CPUS = len(os.sched_getaffinity(0))

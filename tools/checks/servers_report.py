@@ -6,12 +6,13 @@ from typing import Callable, Iterator, NamedTuple, Sequence
 
 from checks.servers_judge import Outcome, Verdict
 from checks.servers_record import FACTORS
+from lab.opstat import Json
 
 X, R = FIGURES = ("throughput", "response_time")
 WORDS = {X: "throughput", R: "response time"}
 KNOWN_TARGETS = {X: 0.10, R: 0.20}
 MEDIAN_TARGET, HELD_TARGET, WIDTH_TARGET = 0.15, 0.9, 0.25
-NEIGHBOUR_TARGET, LIGHT_TARGET, COUNT_TARGET = 0.15, 0.35, 0.02
+NEIGHBOUR_TARGET, LIGHT_TARGET, COUNT_TARGET = 0.15, 0.35, 0.01
 
 LEGEND = """Errors of throughput and response time, in percent. * marks a measurement outside the
 predicted range, and - a figure that opstat did not give. Light is the light load's share of the
@@ -115,13 +116,18 @@ def real_lines(verdicts: Sequence[Verdict]) -> Iterator[Line]:
     yield at_most("Real: median throughput range, either way", median(Outcome.width), WIDTH_TARGET)
 
 
+def miscount(load: Json) -> float:
+    """A client learns of an answer late, so each user may have one astride the recording's end."""
+    excess = abs(load["client_completions"] - load["completions"]) - load["users"]
+    return float(max(0, excess) / load["completions"])
+
+
 def method_lines(verdicts: Sequence[Verdict]) -> Iterator[Line]:
     """Whether the runs were fair ones."""
     loads = [load for each in verdicts for load in each.truth["loads"].values()]
     yield at_most("Heaviest light load", max(each.light_share for each in verdicts), LIGHT_TARGET)
     yield at_most("Most that the port's count and the client's differed",
-                  max(abs(load["client_completions"] / load["completions"] - 1) for load in loads),
-                  COUNT_TARGET)
+                  max(map(miscount, loads)), COUNT_TARGET)
 
 
 def report(verdicts: Sequence[Verdict]) -> bool:
