@@ -29,7 +29,9 @@ def recording(folder: Path, factor: int) -> Path:
 
 
 def record_command(program: Path, path: Path, scene: Scene) -> list[object]:
-    return [program, "record", path, "cpu", *scene.disks, "--jobs", f"tcp:{scene.port}", INTERVAL]
+    """At normal priority it would take seconds to start beside a server that fills the CPUs."""
+    return ["nice", "-n", -20, program, "record", path, "cpu", *scene.disks, "--jobs",
+            f"tcp:{scene.port}", INTERVAL]
 
 
 def record_load(path: Path, scene: Scene, users: int, seconds: float) -> Json:
