@@ -36,7 +36,8 @@ static const char text_style[] =
     ".findings .act{border-color:var(--c0);font-weight:600}"
     ".findings .warn{border-color:var(--c1)}\n"
     ".facts{display:flex;flex-wrap:wrap;gap:6px 28px;margin:12px 0}"
-    "dt{color:var(--quiet);font-size:12px}dd{margin:0;font-size:17px;font-weight:600}\n"
+    "dt{color:var(--quiet);font-size:12px}"
+    "dd{margin:0;font-size:17px;font-weight:600;overflow-wrap:anywhere}\n"
     ".scroll{overflow-x:auto;margin:8px 0}\n"
     "table{border-collapse:collapse;width:100%;font-size:14px;font-variant-numeric:tabular-nums}\n"
     "th,td{padding:4px 9px;text-align:right;border-bottom:1px solid var(--rule)}"
@@ -64,6 +65,18 @@ static const char chart_style[] =
     ".spot{stroke:var(--paper);stroke-width:3}\n"
     ".legend{display:flex;flex-wrap:wrap;gap:0 13px}"
     ".legend svg{width:18px;height:10px;margin-right:4px}\n";
+
+/* A class for each key of time_part_names. */
+static const char time_spent_style[] =
+    "#time-spent{margin:12px 0 18px}.stack{display:flex;gap:2px;height:30px;margin:6px 0 8px}"
+    ".stack span{min-width:2px}\n"
+    "#time-spent ul{display:flex;flex-wrap:wrap;gap:2px 22px;margin:0;padding:0;list-style:none}"
+    "#time-spent li span{display:inline-block;width:12px;height:12px;margin-right:6px}"
+    "#time-spent small{color:var(--quiet)}\n"
+    ".queued{background:#e0b422}.running{background:var(--c2)}.cpu_wait{background:var(--c1)}"
+    ".throttled{background:#a3203a}.disk{background:var(--c0)}"
+    ".other_threads{background:var(--c3)}.sleep{background:#7fd0e6}.network{background:#6553cf}\n"
+    ".unexplained{background:repeating-linear-gradient(45deg,var(--c6) 0 2px,var(--rule) 0 5px)}\n";
 
 static const char print_style[] =
     "@page{margin:14mm}\n"
@@ -123,8 +136,8 @@ void page_begin(FILE *out, const char *title, const char *subtitle, const char *
           "content=\"default-src 'none'; style-src 'unsafe-inline'\">\n",
           out);
     html_element(out, "title", "%s", title);
-    fprintf(out, "\n<style>\n%s%s%s%s%s</style></head>\n<body>", colours, text_style, chart_style,
-            print_style, style);
+    fprintf(out, "\n<style>\n%s%s%s%s%s%s</style></head>\n<body>", colours, text_style, chart_style,
+            time_spent_style, print_style, style);
     html_element(out, "h1", "%s", title);
     if (subtitle)
         html_element(out, "p class=quiet", "%s", subtitle);

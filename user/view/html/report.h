@@ -25,6 +25,8 @@ struct report {
 
 void write_findings(const struct report *report);
 void write_system_section(FILE *out, const struct system_figures *system);
+/* Writes nothing where time_spent is undefined. */
+void write_time_spent(FILE *out, const struct system_figures *system);
 
 /* Each writes some of a station's charts, for the caller to put in a div.charts. */
 void write_time_charts(const struct report *report, const struct ranked_station *station);

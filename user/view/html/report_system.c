@@ -14,7 +14,8 @@ static void write_fact(FILE *out, const char *name, enum unit unit, double value
 
 static void write_facts(FILE *out, const struct system_figures *system)
 {
-    bool is_floor = system->bottleneck && system->bottleneck->at_least;
+    const struct resource *limit = system->bottleneck ? system->bottleneck : system->resources;
+    bool is_floor = system->resource_count && limit->at_least;
 
     fputs("<dl class=facts>", out);
     write_fact(out, "jobs", UNIT_COUNT, system->completions);
@@ -32,28 +33,42 @@ static void write_facts(FILE *out, const struct system_figures *system)
     fputs("</dl>\n", out);
 }
 
+/* Marks a lower bound. */
+static void write_limit(FILE *out, const struct resource *resource, enum unit unit, double value)
+{
+    html_element(out, "td", "%s%s", resource->at_least && !isnan(value) ? "≥ " : "",
+                 human_value(unit, value).text);
+}
+
+static void write_resource(FILE *out, const struct resource *resource, bool has_background)
+{
+    fputs("<tr>", out);
+    html_element(out, "td class=text", "%s", resource->name.text);
+    html_element(out, "td", "%s", human_number(resource->visits).text);
+    html_element(out, "td", "%s", human_seconds(resource->demand).text);
+    html_element(out, "td", "%s", human_seconds(resource->residence_time).text);
+    html_element(out, "td", "%s", human_percent(resource->share).text);
+    write_limit(out, resource, UNIT_COUNT, resource->servers);
+    html_element(out, "td", "%s", human_percent(resource->utilization).text);
+    write_limit(out, resource, UNIT_PER_SECOND, resource->max_throughput);
+    if (has_background)
+        html_element(out, "td", "%s", human_percent(resource->background_utilization).text);
+    fputs("</tr>\n", out);
+}
+
 static void write_resources(FILE *out, const struct system_figures *system)
 {
-    fputs("<div class=scroll><table id=resources><thead><tr><th class=text>resource<th>visits a job"
-          "<th>demand<th>residence<th>share of the response time<th>servers"
-          "<th>utilization a server<th>throughput it allows</tr></thead><tbody>\n",
-          out);
-    for (size_t i = 0; i < system->resource_count; i++) {
-        const struct resource *resource = &system->resources[i];
-        const char *floor = resource->at_least ? "≥ " : "";
+    bool has_background = false;
 
-        fputs("<tr>", out);
-        html_element(out, "td class=text", "%s", resource->name.text);
-        html_element(out, "td", "%s", human_number(resource->visits).text);
-        html_element(out, "td", "%s", human_seconds(resource->demand).text);
-        html_element(out, "td", "%s", human_seconds(resource->residence_time).text);
-        html_element(out, "td", "%s", human_percent(resource->share).text);
-        html_element(out, "td", "%s%s", floor, human_value(UNIT_COUNT, resource->servers).text);
-        html_element(out, "td", "%s", human_percent(resource->utilization).text);
-        html_element(out, "td", "%s%s", floor,
-                     human_value(UNIT_PER_SECOND, resource->max_throughput).text);
-        fputs("</tr>\n", out);
-    }
+    for (size_t i = 0; i < system->resource_count; i++)
+        has_background |= !isnan(system->resources[i].background_utilization);
+    fprintf(out,
+            "<div class=scroll><table id=resources><thead><tr><th class=text>resource"
+            "<th>visits a job<th>demand<th>residence<th>share of the response time<th>servers"
+            "<th>utilization a server<th>throughput it allows%s</tr></thead><tbody>\n",
+            has_background ? "<th>background utilization" : "");
+    for (size_t i = 0; i < system->resource_count; i++)
+        write_resource(out, &system->resources[i], has_background);
     fputs("</tbody></table></div>\n", out);
 }
 
@@ -120,7 +135,12 @@ static void write_residences(FILE *out, const struct system_figures *system)
 
     for (size_t i = 0; i < system->resource_count && i < BARS_MAX; i++)
         add_bar(&list, system->resources[i].name.text, system->resources[i].residence_time,
-                i ? HUE_BLUE : HUE_ORANGE);
+                &system->resources[i] == system->bottleneck ? HUE_ORANGE : HUE_BLUE);
+    if (system->server) {
+        write_bars(out, &list, "A job's time at each resource",
+                   "They may overlap: a job holds a thread or a lock while it uses the others.");
+        return;
+    }
     if (gap->overlap > 0)
         add_bar(&list, "overlap, background", -gap->overlap, HUE_GREY);
     else
@@ -152,8 +172,9 @@ void write_system_section(FILE *out, const struct system_figures *system)
         return;
     html_element(out, "h2", "The system%s%s", *system->jobs.text ? ", per job of " : "",
                  system->jobs.text);
+    write_time_spent(out, system);
     write_facts(out, system);
-    if (!system->bottleneck)
+    if (!system->resource_count || !(system->completions > 0))
         return;
     write_resources(out, system);
     fputs("<div class=\"charts large\" id=system>\n", out);

@@ -1,10 +1,12 @@
-/* What --jobs adds under the table: what a job costs at each resource, the bounds, and advice. */
+/* What --jobs adds under the table: where a job's time goes, its costs, the bounds, and advice. */
 #include <string.h>
 
 #include "view/text/table.h"
+#include "view/time_slices.h"
 #include "view/writing.h"
 
-#define NAME_WIDTH 14
+#define PART_WIDTH 25
+#define FULL_BAR "########################################"
 #define LAW_WIDTH 46
 
 /* Continues a line with ", LABEL VALUE", unless the value is undefined. */
@@ -35,52 +37,42 @@ static void write_summary(FILE *out, const struct system_figures *system)
     fputc('\n', out);
 }
 
-static void write_resource(FILE *out, const struct resource *resource, bool is_bottleneck)
+static void write_time_spent(const struct view_options *options,
+                             const struct system_figures *system)
 {
-    const char *bound = resource->at_least && !isnan(resource->max_throughput) ? ">=" : "";
-    char servers[48], most[48];
-
-    snprintf(servers, sizeof(servers), "%s%.0f", bound, resource->servers);
-    snprintf(most, sizeof(most), "%s%s", bound, human_number(resource->max_throughput).text);
-    write_row_name(out, resource->name.text, NAME_WIDTH);
-    fprintf(out, " %7s %8s %8s %7s %10s %7s %9s%s\n", human_number(resource->visits).text,
-            human_seconds(resource->demand).text, servers,
-            human_percent(resource->utilization).text, human_seconds(resource->residence_time).text,
-            human_percent(resource->share).text, most, is_bottleneck ? "  bottleneck" : "");
-}
-
-static void write_resources(const struct view_options *options, const struct system_figures *system)
-{
+    struct time_slices slices = time_slices_of(system->time_spent);
     FILE *out = options->out;
 
+    if (!slices.count)
+        return;
     set_style(options, STYLE_BOLD);
-    write_row_name(out, "resource", NAME_WIDTH);
-    fprintf(out, " %7s %8s %8s %7s %10s %7s %9s", "visits", "demand", "servers", "util",
-            "residence", "share", "max X/s");
+    fprintf(out, "%-*s %7s %7s", PART_WIDTH, "time spent", "a job", "share");
     set_style(options, STYLE_PLAIN);
     fputc('\n', out);
-    for (size_t i = 0; i < system->resource_count; i++)
-        write_resource(out, &system->resources[i], &system->resources[i] == system->bottleneck);
-    if (system->gap.outside > 0) {
-        write_row_name(out, "elsewhere", NAME_WIDTH);
-        fprintf(out, " %44s %7s\n", human_seconds(system->gap.outside).text,
-                human_percent(system->outside_share).text);
+    for (const struct time_slice *slice = slices.list; slice < slices.list + slices.count;
+         slice++) {
+        int length = (int)fmax(1, round(slice->share * (double)strlen(FULL_BAR)));
+
+        fprintf(out, "%-*s %7s %7s  %.*s\n", PART_WIDTH, time_part_names[slice->part].words,
+                human_seconds(slice->seconds).text, human_percent(slice->share).text, length,
+                FULL_BAR);
     }
+    fputc('\n', out);
 }
 
 static void write_bounds(FILE *out, const struct system_figures *system)
 {
     struct operating_point bounds = system_bounds(system, system->point.users);
+    /* The tightest limit bounds the system even where it cannot be called the bottleneck. */
+    const struct resource *limit = system->bottleneck ? system->bottleneck : system->resources;
 
-    if (isnan(system->knee_users))
+    if (isnan(system->knee_users) || !system->resource_count)
         return;
-    fprintf(
-        out, "knee at %s%s users; with %s active, X %s %s/s and R %s %s\n",
-        system->bottleneck->at_least ? "no fewer than " : "", human_number(system->knee_users).text,
-        human_number(bounds.users).text,
-        system->bottleneck->at_least ? "could reach" : "<=", human_number(bounds.throughput).text,
-        system->bottleneck->at_least ? "could fall to" : ">=",
-        human_seconds(bounds.response_time).text);
+    fprintf(out, "knee at %s%s users; with %s active, X %s %s/s and R %s %s\n",
+            limit->at_least ? "no fewer than " : "", human_number(system->knee_users).text,
+            human_number(bounds.users).text,
+            limit->at_least ? "could reach" : "<=", human_number(bounds.throughput).text,
+            limit->at_least ? "could fall to" : ">=", human_seconds(bounds.response_time).text);
 }
 
 static void write_laws(FILE *out, const struct system_figures *system)
@@ -110,8 +102,9 @@ void system_write_text(const struct view_options *options, const struct system_f
 
     if (system->completions > 0) {
         write_summary(out, system);
+        write_time_spent(options, system);
         if (system->resource_count)
-            write_resources(options, system);
+            resources_write(options, system);
         write_bounds(out, system);
         fputc('\n', out);
         write_laws(out, system);

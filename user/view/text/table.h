@@ -12,6 +12,9 @@ int table_write(const struct view_options *options, const struct analysis *analy
 /* Everything --explain says of one station. */
 void explain_write(const struct view_options *options, const struct figures *figures);
 
+/* The system view's table. */
+void resources_write(const struct view_options *options, const struct system_figures *system);
+
 /* These write nothing without --by: the rows under a station's, those under a pool's, and words. */
 void owners_write(const struct view_options *options, const struct figures *figures);
 int owners_write_pool(const struct view_options *options, const struct figures *members,
