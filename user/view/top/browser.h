@@ -71,5 +71,7 @@ void browser_free(struct browser *browser);
 
 /* Between the files that draw. */
 void browser_draw_owners(struct browser *browser);
+/* Uses as many of the lines from `y` up to `end` as it needs. Returns the line after them. */
+int draw_system(const struct frame_system *system, int y, int end);
 /* The first item to show of a list, as near to `first` as keeps the cursor in sight. */
 size_t scroll_to_show(size_t first, size_t cursor, size_t count, size_t height);

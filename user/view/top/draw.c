@@ -12,7 +12,9 @@
 #define SPARK_WIDTH_MAX 120
 /* The title and the headings above the list; a remark and the keys below it. */
 #define LIST_TOP 2
-#define LIST_MARGIN 4
+#define LIST_BOTTOM 2
+/* In a low window the system view gives way, to leave the list its headings and three rows. */
+#define LIST_LINES_MIN 4
 
 static const struct frame *current_frame(const struct browser *browser)
 {
@@ -81,16 +83,16 @@ static size_t spark_column(const struct browser *browser)
     return browser->sort == SORT_BY_NAME ? COLUMN_LOAD : browser->sort;
 }
 
-static void draw_headings(const struct browser *browser, int x)
+static void draw_headings(const struct browser *browser, int y, int x)
 {
-    put_text(1, 0, COLS, A_REVERSE, "station%s", browser->sort == SORT_BY_NAME ? "*" : "");
+    put_text(y, 0, COLS, A_REVERSE, "station%s", browser->sort == SORT_BY_NAME ? "*" : "");
     for (size_t i = 0; i < TOP_COLUMNS; i++, x += CELL_WIDTH) {
         const char *heading = top_columns[i].heading;
 
-        put_text(1, x, CELL_WIDTH, A_REVERSE, "%*s%s", CELL_WIDTH - (int)strlen(heading),
+        put_text(y, x, CELL_WIDTH, A_REVERSE, "%*s%s", CELL_WIDTH - (int)strlen(heading),
                  i == browser->sort ? "*" : "", heading);
     }
-    put_text(1, x + 3, COLS, A_REVERSE, "%s so far", top_columns[spark_column(browser)].heading);
+    put_text(y, x + 3, COLS, A_REVERSE, "%s so far", top_columns[spark_column(browser)].heading);
 }
 
 static void draw_row(const struct browser *browser, size_t index, int y, int x)
@@ -117,17 +119,19 @@ size_t scroll_to_show(size_t first, size_t cursor, size_t count, size_t height)
 
 static void draw_list(struct browser *browser)
 {
-    size_t height = LINES > LIST_MARGIN ? (size_t)LINES - LIST_MARGIN : 1;
+    int end = LINES - LIST_BOTTOM;
+    int top = draw_system(&current_frame(browser)->system, 1, end - LIST_LINES_MIN) + 1;
+    size_t height = end > top ? (size_t)(end - top) : 1;
     uint64_t homeless = current_frame(browser)->lost_events;
     int x = name_width(browser);
 
     browser->scroll =
         scroll_to_show(browser->scroll, browser->cursor, browser->listed_count, height);
-    draw_headings(browser, x);
+    draw_headings(browser, top - 1, x);
     for (size_t i = 0; i < height && browser->scroll + i < browser->listed_count; i++)
-        draw_row(browser, browser->scroll + i, LIST_TOP + (int)i, x);
+        draw_row(browser, browser->scroll + i, top + (int)i, x);
     if (!browser->listed_count)
-        put_text(LIST_TOP, 0, COLS, A_NORMAL, "No station%s.", *browser->filter ? " matches" : "");
+        put_text(top, 0, COLS, A_NORMAL, "No station%s.", *browser->filter ? " matches" : "");
     else if (homeless)
         put_text(LINES - 2, 0, COLS, warning_style(), "%llu lost events belong to no station shown",
                  (unsigned long long)homeless);
@@ -225,6 +229,8 @@ static void draw_help(void)
         "queue   mean number of jobs present, and max the most",
         "resp    mean response time, and p99 its 99th percentile",
         "!       a remark: select the station to read it",
+        "",
+        "With --jobs, the bar above the list shows where a job's time goes.",
     };
 
     for (size_t i = 0; i < ARRAY_LENGTH(help); i++)

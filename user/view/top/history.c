@@ -80,6 +80,24 @@ static int fill_row(struct row *row, const struct figures *figures)
     return row->verdict && row->remarks ? 0 : -ENOMEM;
 }
 
+static struct frame_system copy_system(const struct system_figures *system)
+{
+    struct frame_system copy = {0};
+
+    if (!system)
+        return copy;
+    copy.jobs = system->jobs;
+    copy.throughput = system->throughput;
+    copy.response_time = system->response_time;
+    copy.follows_threads = system->server != NULL;
+    memcpy(copy.time_spent, system->time_spent, sizeof(copy.time_spent));
+    if (system->bottleneck) {
+        copy.bottleneck = system->bottleneck->name;
+        copy.bottleneck_utilization = system->bottleneck->utilization;
+    }
+    return copy;
+}
+
 int history_add(struct history *history, const struct analysis *interval)
 {
     const struct observation *observation = interval->observation;
@@ -96,6 +114,7 @@ int history_add(struct history *history, const struct analysis *interval)
                                                     .has_wall_clock = observation->has_wall_clock,
                                                     .duration_ns = observation->duration_ns,
                                                     .lost_events = observation->lost_events,
+                                                    .system = copy_system(interval->system),
                                                     .rows = rows,
                                                     .row_count = interval->station_count};
     history->row_count += interval->station_count;

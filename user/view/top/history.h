@@ -31,11 +31,21 @@ struct row {
     char *verdict, *remarks; /* Never NULL. */
 };
 
+/* The system view of one interval. */
+struct frame_system {
+    struct station_label jobs;       /* Empty without a system view. */
+    struct station_label bottleneck; /* Empty if there is none. */
+    double throughput, response_time, bottleneck_utilization;
+    bool follows_threads;
+    double time_spent[TIME_PARTS];
+};
+
 /* One interval. */
 struct frame {
     int64_t start_ns;
     bool has_wall_clock;
     uint64_t duration_ns, lost_events;
+    struct frame_system system;
     struct row *rows;
     size_t row_count;
 };

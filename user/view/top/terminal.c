@@ -16,7 +16,6 @@
 #include "base/text.h"
 #include "base/units.h"
 
-#define WARNING_PAIR 1
 /* Longer makes the Escape key lag; shorter splits an arrow key's bytes on a slow link. */
 #define ESCAPE_DELAY_MS 50
 
@@ -80,6 +79,17 @@ static void catch_signals(const sigset_t *stops)
     sigprocmask(SIG_BLOCK, &blocked, &usual_mask);
 }
 
+/* Each pair has the number of its colour. */
+static bool start_colours(void)
+{
+    if (!has_colors() || start_color() != OK || use_default_colors() != OK)
+        return false;
+    for (short colour = COLOR_RED; colour <= COLOR_CYAN; colour++)
+        if (init_pair(colour, colour, -1) != OK)
+            return false;
+    return true;
+}
+
 int terminal_open(const sigset_t *stops, struct error *error)
 {
     const char *no_colour = getenv("NO_COLOR");
@@ -96,8 +106,7 @@ int terminal_open(const sigset_t *stops, struct error *error)
     nodelay(stdscr, true);
     set_escdelay(ESCAPE_DELAY_MS);
     curs_set(0);
-    is_coloured = !(no_colour && *no_colour) && has_colors() && start_color() == OK &&
-                  use_default_colors() == OK && init_pair(WARNING_PAIR, COLOR_YELLOW, -1) == OK;
+    is_coloured = !(no_colour && *no_colour) && start_colours();
     return 0;
 }
 
@@ -131,7 +140,7 @@ int terminal_read_key(int64_t deadline_ns)
 
 attr_t warning_style(void)
 {
-    return is_coloured ? COLOR_PAIR(WARNING_PAIR) : A_BOLD;
+    return is_coloured ? COLOR_PAIR(COLOR_YELLOW) : A_BOLD;
 }
 
 /* Takes one character off printable UTF-8. */
@@ -199,4 +208,14 @@ void put_bar(int y, int x, int width, double share)
 
     for (; eighths > 0 && x < COLS; eighths -= 8)
         mvaddnwstr(y, x++, &parts[eighths < 8 ? eighths - 1 : 7], 1);
+}
+
+void put_fill(int y, int x, int width, const struct fill *fill)
+{
+    wchar_t character = is_coloured && is_utf8 ? fill->block : (wchar_t)fill->letter;
+
+    attrset(is_coloured && fill->colour != COLOUR_OF_TEXT ? COLOR_PAIR(fill->colour) : A_NORMAL);
+    for (int end = x + width; x < end && x < COLS; x++)
+        mvaddnwstr(y, x, &character, 1);
+    attrset(A_NORMAL);
 }

@@ -30,3 +30,14 @@ int put_paragraph(int y, attr_t style, const char *text);
 /* One column of a sparkline, for a share from 0 to 1. Blank if that is undefined. */
 void put_spark(int y, int x, attr_t style, double share);
 void put_bar(int y, int x, int width, double share);
+
+#define COLOUR_OF_TEXT (-1)
+
+/* How one part of a stacked bar looks. */
+struct fill {
+    short colour; /* From COLOR_RED to COLOR_CYAN, or COLOUR_OF_TEXT. */
+    wchar_t block;
+    char letter; /* In the block's place, where the terminal lacks colour or UTF-8. */
+};
+
+void put_fill(int y, int x, int width, const struct fill *fill);
