@@ -44,6 +44,17 @@ groups:
       - record: station:opstat_estimated_response_time:rate5m
         expr: station:opstat_service_time:rate5m / (1 - station:opstat_utilization:rate5m > 1e-9)
 
+      # With serve --jobs: seconds a job in each state, which sum to the response time.
+      - record: jobs_state:opstat_time_spent:rate5m
+        expr: >
+          rate(opstat_time_spent_seconds_total[5m])
+          / ignoring (state) group_left () (rate(opstat_system_jobs_total[5m]) > 0)
+      # D, a job's demand at each resource.
+      - record: jobs_resource:opstat_demand:rate5m
+        expr: >
+          rate(opstat_resource_demand_seconds_total[5m])
+          / ignoring (resource) group_left () (rate(opstat_system_jobs_total[5m]) > 0)
+
       # X/capacity. For one server that is U, which stays true when the jobs change in size.
       - record: station:opstat_load:rate5m
         expr: >

@@ -127,3 +127,21 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: past}
             exp_annotations: {summary: 'opstat on past answers, but its counters stand still'}
+
+  # Each minute 240 jobs are queued for 60 s, run for 30 s and hold threads for 120 s.
+  - name: where a job's time goes, unless there are no jobs
+    interval: 1m
+    input_series:
+      - {series: 'opstat_system_jobs_total{jobs="tcp:80"}', values: 0+240x20}
+      - {series: 'opstat_time_spent_seconds_total{jobs="tcp:80",state="queued"}', values: 0+60x20}
+      - {series: 'opstat_time_spent_seconds_total{jobs="tcp:80",state="running"}', values: 0+30x20}
+      - {series: 'opstat_resource_demand_seconds_total{jobs="tcp:80",resource="threads:a"}', values: 0+120x20}
+      - {series: 'opstat_system_jobs_total{jobs="tcp:81"}', values: 5+0x20}
+      - {series: 'opstat_time_spent_seconds_total{jobs="tcp:81",state="queued"}', values: 1+0x20}
+    promql_expr_test:
+      - expr: '{__name__=~"jobs_.*"}'
+        eval_time: 20m
+        exp_samples:
+          - {labels: 'jobs_state:opstat_time_spent:rate5m{jobs="tcp:80",state="queued"}', value: 0.25}
+          - {labels: 'jobs_state:opstat_time_spent:rate5m{jobs="tcp:80",state="running"}', value: 0.125}
+          - {labels: 'jobs_resource:opstat_demand:rate5m{jobs="tcp:80",resource="threads:a"}', value: 0.5}

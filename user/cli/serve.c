@@ -64,6 +64,7 @@ static int serve(const struct serve_settings *settings, const struct selection *
     int result =
         listener_open(&listener, settings->listen ? settings->listen : DEFAULT_LISTEN, error);
 
+    system_watch_init(&exporter.system, &settings->jobs);
     if (!result)
         result = http_open(&server, listener.socket, error);
     if (!result)
@@ -80,6 +81,7 @@ static int serve(const struct serve_settings *settings, const struct selection *
     }
     http_close(server);
     owner_series_free(&exporter.owners);
+    system_watch_free(&exporter.system);
     session_close(&session);
     return result;
 }

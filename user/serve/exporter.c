@@ -26,6 +26,8 @@ static int add_interval(struct exporter *exporter, struct error *error)
     if (!result && grouping_has_owners(analysis.by) &&
         owner_series_add(&exporter->owners, &analysis))
         result = fail_no_memory(error);
+    if (!result && analysis.system)
+        result = system_watch_add(&exporter->system, &analysis, error);
     exporter->probe_cost = cost;
     exporter->page_is_current = false;
     pthread_mutex_unlock(&exporter->lock);
@@ -79,6 +81,8 @@ static int render_page(struct exporter *exporter, char **text, size_t *size)
     prometheus_write(out, &run, &cost);
     if (grouping_has_owners(run.by))
         owner_series_write(out, &exporter->owners);
+    if (run.system)
+        system_series_write(out, &exporter->system.series);
 
     bool failed = ferror(out);
 

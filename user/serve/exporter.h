@@ -5,6 +5,7 @@
 #include <stdatomic.h>
 
 #include "serve/http.h"
+#include "serve/system_watch.h"
 #include "session/session.h"
 #include "view/prometheus/owner_series.h"
 
@@ -21,6 +22,7 @@ struct exporter {
     pthread_mutex_t lock;
     struct live_cost probe_cost;
     struct owner_series owners; /* Used only if the session has owners. */
+    struct system_watch system; /* Likewise, if it has jobs. */
     bool page_is_current;
 };
 
