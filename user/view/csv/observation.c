@@ -9,6 +9,8 @@
 /* How many columns there are between `start` and the metrics, and how many --jobs adds. */
 #define STATION_COLUMNS 4
 #define SYSTEM_COLUMNS 8
+/* Those that --jobs adds after all others. */
+#define THREAD_COLUMNS (1 + TIME_PARTS)
 
 struct csv_view {
     struct view view;
@@ -23,6 +25,13 @@ static void write_names(const struct csv_view *view, size_t first, size_t end)
         fprintf(view->out, ",%s", view->columns.list[i].name);
 }
 
+static void write_thread_names(FILE *out)
+{
+    fputs(",background_utilization", out);
+    for (size_t part = 0; part < TIME_PARTS; part++)
+        fprintf(out, ",time_spent_%s", time_part_names[part].key);
+}
+
 static void write_header(const struct csv_view *view)
 {
     fputs("start,seconds,kind,name,approximate", view->out);
@@ -34,6 +43,8 @@ static void write_header(const struct csv_view *view)
     write_names(view, view->columns.before_system, view->columns.count);
     if (view->has_owners)
         csv_write_owner_names(view->out);
+    if (view->has_system)
+        write_thread_names(view->out);
     fputc('\n', view->out);
 }
 
@@ -79,6 +90,16 @@ static void write_system(FILE *out, const struct system_figures *system,
     write_csv_text(out, system->bottleneck ? system->bottleneck->name.text : "");
 }
 
+static void write_threads(FILE *out, const struct system_figures *system,
+                          const struct figures *figures)
+{
+    const struct resource *resource = resource_of(system, figures);
+
+    write_csv_cell(out, resource ? resource->background_utilization : NAN);
+    for (size_t part = 0; part < TIME_PARTS; part++)
+        write_csv_cell(out, system->time_spent[part]);
+}
+
 static void write_row(const struct csv_view *view, const struct analysis *analysis,
                       const struct figures *figures)
 {
@@ -98,6 +119,8 @@ static void write_row(const struct csv_view *view, const struct analysis *analys
     write_metrics(view, figures, view->columns.before_system, view->columns.count);
     if (view->has_owners)
         csv_write_no_owner(out);
+    if (view->has_system && analysis->system)
+        write_threads(out, analysis->system, figures);
     fputc('\n', out);
 }
 
@@ -114,6 +137,7 @@ static void write_owner_rows(const struct csv_view *view, const struct observati
         write_csv_blanks(view->out, STATION_COLUMNS + view->columns.count +
                                         (view->has_system ? SYSTEM_COLUMNS : 0));
         csv_write_owner(view->out, figures, &figures->ownership->owners[i]);
+        write_csv_blanks(view->out, view->has_system ? THREAD_COLUMNS : 0);
         fputc('\n', view->out);
     }
 }
