@@ -55,6 +55,16 @@ static void fed_jobs_span_cuts_and_sum_to_the_run(void **state)
     assert_int_equal(opstat_length(opstat, "stations"), 2);
 }
 
+static void the_whole_machine_needs_jobs(void **state)
+{
+    struct opstat *opstat = *state;
+
+    assert_int_equal(opstat_set(opstat, "whole-machine", "perhaps"), -EINVAL);
+    assert_int_equal(opstat_set(opstat, "whole-machine", "true"), 0);
+    assert_int_equal(opstat_open_live(opstat), -EINVAL);
+    assert_non_null(strstr(opstat_error(opstat), "needs --jobs"));
+}
+
 static void misuse_is_refused_and_changes_nothing(void **state)
 {
     struct opstat *opstat = *state;
@@ -206,6 +216,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         WITH_HANDLE(fed_jobs_span_cuts_and_sum_to_the_run),
+        WITH_HANDLE(the_whole_machine_needs_jobs),
         WITH_HANDLE(misuse_is_refused_and_changes_nothing),
         WITH_HANDLE(a_recording_is_read_step_by_step),
         cmocka_unit_test(a_recording_gives_either_grouping),

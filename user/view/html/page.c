@@ -42,7 +42,8 @@ static const char text_style[] =
     "table{border-collapse:collapse;width:100%;font-size:14px;font-variant-numeric:tabular-nums}\n"
     "th,td{padding:4px 9px;text-align:right;border-bottom:1px solid var(--rule)}"
     "td{white-space:nowrap}th{color:var(--quiet);font-size:12px;vertical-align:bottom}\n"
-    ".text{text-align:left;white-space:normal}td.text{overflow-wrap:anywhere;min-width:9em}\n"
+    ".text{text-align:left;white-space:normal}td.text{overflow-wrap:anywhere;min-width:9em}"
+    "#resources td.text{min-width:12em}\n"
     "details{border-top:1px solid var(--rule);padding:9px 0}details[open]{padding-bottom:22px}"
     "summary{cursor:pointer}\n"
     "details:not([open]) h3{font-size:15px}\n";
@@ -75,7 +76,7 @@ static const char time_spent_style[] =
     "#time-spent small{color:var(--quiet)}\n"
     ".queued{background:#e0b422}.running{background:var(--c2)}.cpu_wait{background:var(--c1)}"
     ".throttled{background:#a3203a}.disk{background:var(--c0)}"
-    ".other_threads{background:var(--c3)}.sleep{background:#7fd0e6}.network{background:#6553cf}\n"
+    ".other_threads{background:var(--c3)}.sleep{background:#9adce8}.network{background:#6553cf}\n"
     ".unexplained{background:repeating-linear-gradient(45deg,var(--c6) 0 2px,var(--rule) 0 5px)}\n";
 
 static const char print_style[] =

@@ -1,6 +1,7 @@
 /* The lines above the list: the jobs' figures, and where their time goes as a stacked bar. */
-#include <string.h>
+#include <stdlib.h>
 
+#include "analysis/ranking.h"
 #include "view/time_slices.h"
 #include "view/top/browser.h"
 #include "view/top/terminal.h"
@@ -56,6 +57,14 @@ static void draw_bar(const struct time_slices *slices, int y)
     }
 }
 
+static int largest_first(const void *left, const void *right)
+{
+    const struct time_slice *a = left, *b = right;
+    int order = compare_falling(a->share, b->share);
+
+    return order ? order : (int)a->part - (int)b->part;
+}
+
 /* An entry shows whole or not at all, since part of a figure would read as another. */
 static int draw_legend(const struct time_slices *slices, int y, int end)
 {
@@ -95,6 +104,8 @@ int draw_system(const struct frame_system *system, int y, int end)
     if (!system->follows_threads || y + 2 > end)
         return y;
     draw_bar(&slices, y++);
+    /* A small window then loses the parts that matter least. */
+    qsort(slices.list, slices.count, sizeof(*slices.list), largest_first);
     y = draw_legend(&slices, y, end);
     y = y > usual_end ? y : usual_end;
     return y < end ? y : end;
