@@ -36,12 +36,14 @@ def test_csv_adds_its_columns_after_those_of_owners(tmp_path):
 def test_top_shows_each_step_s_jobs_above_the_list(recording):
     steps = [each["system"] for each in run_json("report", recording, "--every", 1)]
     with terminal(OPSTAT, "top", recording, "--interval", 1) as screen:
-        assert not steps[0]["completions"] and "no job ended" in screen.wait_for("q quit")[1]
-        for number, system in enumerate(steps[1:3], 2):
-            screen.press("Right")
+        for number, system in enumerate(steps, 1):
             lines = screen.wait_for(f" {number}/{len(steps)} ")
+            screen.press("Right")
             jobs, throughput, *_ = lines[1].split()
             assert jobs == system["jobs"] and lines[2].startswith("station")
+            if not system["completions"]:
+                assert "no job ended" in lines[1]
+                continue
             assert float(throughput.removesuffix("/s")) == pytest.approx(
                 system["throughput"], rel=0.01)
             assert (f"bottleneck {system['bottleneck']}," in lines[1]) == bool(system["bottleneck"])
