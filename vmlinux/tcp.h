@@ -8,6 +8,7 @@
 
 /* The only part that request sockets and time-wait sockets have too. */
 struct sock_common {
+    __be16 skc_dport;
     __u16 skc_num; /* The local port. */
     unsigned char skc_state;
     possible_net_t skc_net;
@@ -17,6 +18,7 @@ struct sock {
     struct sock_common __sk_common;
     __u16 sk_type;
     __u16 sk_protocol;
+    __u32 sk_max_ack_backlog; /* A listener's, which the sockets that it accepts inherit. */
 } KERNEL_TYPE;
 
 struct inet_sock {
@@ -43,7 +45,20 @@ struct tcp_sock {
     __u64 bytes_retrans;
 } KERNEL_TYPE;
 
+#define IFF_LOOPBACK 0x8
+
+struct Qdisc {
+    void *enqueue;
+} KERNEL_TYPE;
+
+struct net_device {
+    char name[16];
+    unsigned int flags;
+    struct Qdisc *qdisc;
+} KERNEL_TYPE;
+
 struct sk_buff {
+    struct net_device *dev;
     struct sock *sk;
     unsigned int len;
     unsigned char *data;
@@ -62,3 +77,9 @@ struct tcp_header {
 };
 
 #define TCP_HEADER_PUSH 0x08
+
+/* Loopback has no queue unless it is given one, and carries too much to count for nothing. */
+static inline __attribute__((always_inline)) bool link_can_queue(const struct net_device *link)
+{
+    return !(link->flags & IFF_LOOPBACK) || link->qdisc->enqueue;
+}

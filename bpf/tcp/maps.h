@@ -20,6 +20,8 @@ enum tcp_total {
 /* A port's index plus one must fit the byte that `watched_ports` has for it. */
 #define TCP_PORTS_MAX 64
 
+#define TCP_SLOT_SIZE_UNFOLLOWED 64
+
 /* A port has two rows. The first is never shown: its jobs are the open connections. */
 #define CONNECTIONS_ROW(port_index) (2 * (port_index))
 #define REQUESTS_ROW(port_index) (2 * (port_index) + 1)

@@ -13,6 +13,7 @@
  * The slot keeps how far each direction had got at the last event. The socket's own counts show
  * whatever happened since, so the next event on a connection heals one that was missed.
  */
+#include "bpf/follow/maps.h"
 #include "bpf/tcp/maps.h"
 #include "tcp.h"
 
@@ -41,9 +42,13 @@ struct slot {
     __u32 flags;
     __u32 unused;
     __u64 suspect_ns; /* The asked_ns of a request that the last sweep found answered. */
+    struct request_marks marks; /* The loader cuts this off unless threads are followed. */
 };
 
+_Static_assert(__builtin_offsetof(struct slot, marks) == TCP_SLOT_SIZE_UNFOLLOWED, "see maps.h");
+
 #include "bpf/common/sweep.h"
+#include "bpf/follow/requests.h"
 
 #include <bpf/bpf_endian.h>
 #include <bpf/bpf_tracing.h>
@@ -61,6 +66,38 @@ struct connection {
     const struct tcp_sock *socket;
     __u64 now;
 };
+
+INLINE bool jobs_are_processes(void)
+{
+    return false;
+}
+
+INLINE struct request_marks *open_request(const struct token *token)
+{
+    struct slot_ref ref;
+
+    if (!is_following() || !slot_find(&ref, token->socket) || !ref.slot ||
+        ref.slot->asked_ns != token->asked_ns)
+        return 0;
+    return &ref.slot->marks;
+}
+
+INLINE __u32 followed_row(void)
+{
+    return REQUESTS_ROW(watched_ports[follow_settings.port] - 1);
+}
+
+INLINE __u32 requests_open(void)
+{
+    const struct station_row *row = row_at(followed_row());
+
+    return row ? WORD_LEVEL(row->word) : 0;
+}
+
+INLINE bool is_followed(const struct connection *connection)
+{
+    return is_following() && connection->requests->index == followed_row();
+}
 
 /* Compares counters that wrap at 32 bits. */
 INLINE bool is_after(__u32 sequence, __u32 other)
@@ -139,7 +176,11 @@ INLINE void begin_request(const struct connection *connection, struct slot *slot
     if (slot->answered_ns && !(flags & UNTIMED)) {
         event_add(&event, TCP_THINKS, 1);
         event_add(&event, TCP_THINK_NS, elapsed(slot->answered_ns, connection->now));
+        if (is_followed(connection))
+            follow_think(elapsed(slot->answered_ns, connection->now));
     }
+    if (is_followed(connection))
+        follow_level(event.level + 1, true, connection->now);
     slot->flags &= ~OF_REQUEST;
     slot->flags |= flags | (slot->flags & ASKED_ONCE ? ASKED_TWICE : ASKED_ONCE);
     slot->level = event.level;
@@ -156,6 +197,19 @@ INLINE __u64 take_request(struct slot *slot)
     return __sync_lock_test_and_set(&slot->asked_ns, 0);
 }
 
+/* A global function, so that the verifier walks it once for all the ways to an answer. */
+__noinline int tell_follower(__u64 socket, __u64 asked_ns, __u64 now)
+{
+    struct slot_ref ref;
+
+    if (!is_following() || !slot_find(&ref, socket) || !ref.slot)
+        return 0;
+    follow_level(requests_open(), false, now);
+    follow_answer(&ref.slot->marks, (struct token){socket, asked_ns},
+                  !(ref.slot->flags & (ADOPTED | ASKED_TWICE)), now);
+    return 0;
+}
+
 INLINE void answer_request(const struct connection *connection, struct slot *slot)
 {
     __u64 asked_ns = take_request(slot);
@@ -167,6 +221,8 @@ INLINE void answer_request(const struct connection *connection, struct slot *slo
         event_time_job(&event, slot->level, elapsed(asked_ns, connection->now), 0);
     event_commit(&event, connection->now);
     slot->answered_ns = connection->now;
+    if (is_followed(connection))
+        tell_follower((__u64)connection->socket, asked_ns, connection->now);
 }
 
 INLINE void repair_request(const struct connection *connection, struct slot *slot)
@@ -265,6 +321,8 @@ int BPF_PROG(change_state, const struct sock *sock, int from, int to)
         !find_connection(&connection, sock, lasting_port(sock)))
         return 0;
     slot = slot_if_present(&connection);
+    if (opens && is_followed(&connection))
+        follow_receiving(address_of(sock));
     if (opens)
         accept_connection(&connection);
     else if (slot)
@@ -323,6 +381,8 @@ int BPF_PROG(receive, const struct sock *sock, const struct sk_buff *packet)
     struct segment segment;
     struct slot *slot;
 
+    if (is_following())
+        follow_receiving(port == follow_settings.port ? address_of(sock) : 0);
     if (!watched_ports[port] || !read_segment(&segment, packet) || event_dropped_on_purpose() ||
         !find_connection(&connection, sock, port))
         return 0;
@@ -353,10 +413,45 @@ INLINE void send_unasked(const struct connection *connection, struct slot *slot)
     if (slot->flags & (ADOPTED | ASKED_ONCE | SPOKE_FIRST)) {
         count_total(connection->requests, TCP_SENDING_NS,
                     elapsed(slot->active_ns, connection->now));
+        if (is_followed(connection))
+            follow_more((__u64)connection->socket);
         return;
     }
     slot->flags |= SPOKE_FIRST;
     count_total(connection->requests, TCP_SERVER_FIRST, 1);
+}
+
+/* Every copy of received data to a program passes here. */
+SEC("tp_btf/tcp_rcv_space_adjust")
+int BPF_PROG(follow_copy, const struct sock *sock)
+{
+    struct slot_ref ref;
+    __u64 asked_ns;
+
+    if (sock->__sk_common.skc_num != follow_settings.port) {
+        follow_other_read();
+        return 0;
+    }
+    if (!slot_find(&ref, address_of(sock)) || !ref.slot || !(ref.state & SLOT_PRESENT))
+        return 0;
+    asked_ns = ref.slot->asked_ns;
+    if (ref.slot->marks.taken_ns < asked_ns)
+        follow_read(&ref.slot->marks, (struct token){address_of(sock), asked_ns});
+    return 0;
+}
+
+INLINE void follow_transmission(const struct sk_buff *packet, const struct sock *sock)
+{
+    bool is_own = sock && follow_sending((struct sending){
+                              .is_from_port = sock->__sk_common.skc_num == follow_settings.port,
+                              .is_to_port =
+                                  sock->__sk_common.skc_dport == bpf_htons(follow_settings.port),
+                              .is_accepted = is_open(sock->__sk_common.skc_state) &&
+                                             sock->sk_max_ack_backlog,
+                          });
+
+    if (link_can_queue(packet->dev))
+        follow_packet(address_of(packet->dev), packet->dev->name, packet->len, is_own);
 }
 
 SEC("tp_btf/net_dev_queue")
@@ -368,6 +463,8 @@ int BPF_PROG(transmit, const struct sk_buff *packet)
     struct slot *slot;
     bool has_news;
 
+    if (is_following())
+        follow_transmission(packet, sock);
     if (!sock || !is_open(sock->__sk_common.skc_state) || event_dropped_on_purpose() ||
         !find_connection(&connection, sock, sock->__sk_common.skc_num) ||
         !(slot = slot_if_present(&connection)))

@@ -10,7 +10,7 @@ MAKERS = {"disk": ("user/import/block/",), "queue": ("user/import/csv/", "user/a
 
 def test_each_kind_has_its_folders_and_no_folder_lacks_a_kind():
     assert sorted(KINDS) == sorted(path.parent.name for path in ROOT.glob("user/kinds/*/kind.c"))
-    probes = {path.name for path in (ROOT / "bpf").iterdir()} - {"common"}
+    probes = {path.name for path in (ROOT / "bpf").iterdir()} - {"common", "follow"}
     assert probes == {path.parent.name for path in ROOT.glob("user/kinds/*/loader.c")} != set()
 
 

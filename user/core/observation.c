@@ -15,6 +15,7 @@ void observation_clear(struct observation *observation)
     *observation = (struct observation){
         .stations = observation->stations,
         .station_room = observation->station_room,
+        .work = {observation->work.entries, 0, observation->work.room},
     };
 }
 
@@ -23,6 +24,7 @@ void observation_free(struct observation *observation)
     for (size_t i = 0; i < observation->station_room; i++)
         station_free(&observation->stations[i]);
     free(observation->stations);
+    work_free(&observation->work);
     *observation = (struct observation){0};
 }
 
@@ -162,7 +164,7 @@ int observation_merge(struct observation *into, const struct observation *next)
     bool is_first = into->duration_ns == 0 && into->station_count == 0;
     size_t taken = 0;
 
-    if (add_new_stations(into, next))
+    if (add_new_stations(into, next) || work_merge(&into->work, &next->work))
         return -ENOMEM;
     for (size_t i = 0; i < into->station_count; i++) {
         struct station *station = &into->stations[i];

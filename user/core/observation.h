@@ -4,6 +4,7 @@
 #include <stddef.h>
 
 #include "core/station.h"
+#include "core/work.h"
 
 /*
  * A source refuses input with more stations than this, which bounds the memory that a file can
@@ -20,6 +21,7 @@ struct observation {
     uint64_t lost_events; /* Those that belong to no station, as when the station table is full. */
     struct station *stations; /* By kind, then by name, with numbers in numeric order. */
     size_t station_count, station_room;
+    struct work work; /* The jobs' own, if their threads were followed. */
 };
 
 /* Drops the stations and zeroes the rest, but keeps their memory for reuse. */

@@ -37,6 +37,8 @@ struct live {
     struct provenance provenance;
     struct netns *netns; /* NULL without --netns. */
     bool has_told_of_abandonment;
+    struct follower *command_follower; /* NULL unless the jobs are COMMAND's. */
+    struct follower *follower;         /* That one, or a probe's, or NULL. */
     struct station scratch;
     int64_t start_ns;                   /* By monotonic_ns(). */
     int64_t kernel_offset, wall_offset; /* From that clock to the probes' and to the date. */
@@ -175,6 +177,38 @@ static int open_probes(struct live *live, struct live_options options, struct no
     return any_opened ? 0 : failure;
 }
 
+/* A count, or the processes that a job source takes for COMMAND's when it is given no name. */
+static bool jobs_are_of_command(const struct live_options *options)
+{
+    const struct jobs_spec *jobs = options->jobs;
+    const char *own_name;
+
+    if (!jobs || !jobs->type || options->ancestor != getpid())
+        return false;
+    if (jobs->type == JOBS_COUNTED)
+        return true;
+    own_name = jobs->station.kind->jobs.preferred;
+    return own_name && (!*jobs->station.pattern || strcmp(jobs->station.pattern, own_name) == 0);
+}
+
+static void find_follower(struct live *live, const struct live_options *options,
+                          struct notes *notes)
+{
+    struct error error;
+
+    for (size_t i = 0; i < KINDS_MAX && !live->follower; i++)
+        if (live->probes[i].probe)
+            live->follower = live->probes[i].probe->follower;
+    if (!jobs_are_of_command(options) || options->jobs->whole_machine)
+        return;
+    if (follower_open_for_command(&live->command_follower, options->max_jobs, &error)) {
+        notes_add(notes, "COMMAND's threads are not followed: %s", error.message);
+        return;
+    }
+    live->follower = live->command_follower;
+    live->kernel_bytes += object_kernel_bytes(follower_own_object(live->follower));
+}
+
 static int check_limits(const struct live_options *options, struct error *error)
 {
     if (options->max_stations > STATIONS_MAX)
@@ -219,6 +253,8 @@ int live_open(struct live **opened, const struct live_options *options, struct n
         result = describe_machine(live, options, error);
     if (!result)
         result = open_probes(live, *options, notes, error);
+    if (!result)
+        find_follower(live, options, notes);
     if (!result)
         result = start_first_interval(live, error);
     if (result)
@@ -365,11 +401,13 @@ int live_drain(struct live *live, struct observation *observation, bool is_last,
     for (size_t i = 0; !result && i < KINDS_MAX; i++)
         if (live->probes[i].probe)
             result = collect_probe(live, &live->probes[i], window, observation, error);
-    return result;
+    return !result && live->follower ? follower_drain(live->follower, observation, error) : result;
 }
 
 void live_take_news(struct live *live, struct notes *notes)
 {
+    if (live->follower)
+        follower_remark(live->follower, notes);
     for (size_t i = 0; i < KINDS_MAX; i++)
         if (live->probes[i].probe && live->probes[i].probe->owners)
             owners_remark(live->probes[i].probe->owners, live->probes[i].kind->wording.plural,
@@ -407,6 +445,8 @@ struct live_cost live_cost(const struct live *live)
     for (size_t i = 0; i < KINDS_MAX; i++)
         if (live->probes[i].probe)
             add_run_time(&cost, table_object(live->probes[i].probe->table));
+    if (live->command_follower)
+        add_run_time(&cost, follower_own_object(live->command_follower));
     return cost;
 }
 
@@ -419,6 +459,7 @@ void live_close(struct live *live)
             live->probes[i].kind->probe->close(live->probes[i].probe);
         selection_free(&live->probes[i].selection);
     }
+    follower_close(live->command_follower);
     selection_free(&live->selection);
     netns_close(live->netns);
     station_free(&live->scratch);

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "core/selection.h"
+#include "follow/follower.h"
 #include "probe/live.h"
 #include "probe/owners.h"
 #include "probe/table.h"
@@ -13,6 +14,7 @@
 struct probe {
     struct station_table *table;
     struct owner_tables *owners; /* NULL unless they are counted. */
+    struct follower *follower;   /* NULL unless it follows the threads that serve its jobs. */
     bool is_last_drain; /* No later sweep would count what is lost, so none may be put off. */
 };
 

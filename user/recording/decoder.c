@@ -16,6 +16,7 @@
 #include "recording/layout.h"
 #include "recording/owners_reader.h"
 #include "recording/schema.h"
+#include "recording/work_section.h"
 
 /* A row of the table of stations. */
 struct listing {
@@ -267,8 +268,9 @@ static int read_sections(struct decoder *decoder, const uint8_t *at, size_t left
 {
     struct section owners = {0};
     uint32_t head[2];
+    int result = 0;
 
-    while (left >= sizeof(head)) {
+    while (!result && left >= sizeof(head)) {
         const char *name;
 
         memcpy(head, at, sizeof(head));
@@ -278,11 +280,17 @@ static int read_sections(struct decoder *decoder, const uint8_t *at, size_t left
         name = layout_section_name(&decoder->layout, le32toh(head[0]));
         if (name && strcmp(name, OWNERS_SECTION_NAME) == 0)
             owners = (struct section){at + sizeof(head), le32toh(head[1])};
+        else if (name && strcmp(name, WORK_SECTION_NAME) == 0)
+            result = work_decode(
+                (struct bit_reader){.bytes = at + sizeof(head), .size = le32toh(head[1])},
+                &observation->work, decoder->skipped);
         else
             skipped_add(decoder->skipped, "section", name, NULL);
         at += sizeof(head) + le32toh(head[1]);
         left -= le32toh(head[1]);
     }
+    if (result)
+        return result;
     return left ? -EBADMSG : add_owners(decoder, owners, observation);
 }
 

@@ -40,6 +40,7 @@ static json_t *part_to_json(const struct stored_name *totals, const struct store
 char *layout_encode(enum grouping by)
 {
     json_t *layout = part_to_json(common_totals, common_flags), *of_kinds = json_object();
+    json_t *sections = json_pack("{si}", WORK_SECTION_NAME, WORK_SECTION);
     int failed = 0;
     char *text;
 
@@ -48,9 +49,9 @@ char *layout_encode(enum grouping by)
                                       part_to_json((*kind)->totals, (*kind)->flags));
     failed |= json_object_set_new(layout, "kinds", of_kinds);
     if (grouping_has_owners(by))
-        failed |=
-            json_object_update_new(layout, json_pack("{s{si} ss}", "sections", OWNERS_SECTION_NAME,
-                                                     OWNERS_SECTION, "by", grouping_name(by)));
+        failed |= json_object_set_new(layout, "by", json_string(grouping_name(by))) |
+                  json_object_set_new(sections, OWNERS_SECTION_NAME, json_integer(OWNERS_SECTION));
+    failed |= json_object_set_new(layout, "sections", sections);
     text = failed ? NULL : json_dumps(layout, JSON_COMPACT);
     json_decref(layout);
     return text;

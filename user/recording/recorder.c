@@ -18,6 +18,7 @@
 #include "recording/layout.h"
 #include "recording/owners_writer.h"
 #include "recording/schema.h"
+#include "recording/work_section.h"
 
 /*
  * The seen_ns of a station or an owner is at most this far behind its last interval, and --keep
@@ -78,7 +79,7 @@ struct recorder {
     uint64_t since_checkpoint_ns;
     struct listed_station *listed;
     size_t listed_count;
-    struct bit_writer counts;
+    struct bit_writer counts, work;
     bool stores_owners;
     bool has_owners_table; /* An earlier run may have made it. */
     struct owners_writer owners;
@@ -328,18 +329,34 @@ static int encode(struct recorder *recorder, const struct observation *observati
     return SQLITE_OK;
 }
 
+static void add_section(struct recorder *recorder, uint32_t number,
+                        const struct bit_writer *section)
+{
+    const uint32_t head[] = {htole32(number), htole32(bits_size(section))};
+
+    recorder->counts.lacks_memory |= section->lacks_memory;
+    bits_put_bytes(&recorder->counts, head, sizeof(head));
+    bits_put_bytes(&recorder->counts, section->bytes, bits_size(section));
+}
+
 static int encode_owners(struct recorder *recorder, const struct observation *observation)
 {
-    const struct bit_writer *section = &recorder->owners.section;
     int result = owners_encode(&recorder->owners, observation, bits_size(&recorder->counts));
-    const uint32_t head[] = {htole32(OWNERS_SECTION), htole32(bits_size(section))};
 
     recorder->counts.lacks_memory |= result == -ENOMEM;
     if (result)
         return SQLITE_ERROR;
-    bits_put_bytes(&recorder->counts, head, sizeof(head));
-    bits_put_bytes(&recorder->counts, section->bytes, bits_size(section));
+    add_section(recorder, OWNERS_SECTION, &recorder->owners.section);
     return SQLITE_OK;
+}
+
+static int encode_work(struct recorder *recorder, const struct work *work)
+{
+    if (work->count) {
+        work_encode(&recorder->work, work);
+        add_section(recorder, WORK_SECTION, &recorder->work);
+    }
+    return recorder->counts.lacks_memory;
 }
 
 static int add_interval(struct recorder *recorder, const struct observation *observation)
@@ -421,7 +438,7 @@ int recorder_add(struct recorder *recorder, const struct observation *observatio
     if (execute(recorder, "BEGIN IMMEDIATE") || expire(recorder, observation->start_ns) ||
         renew_owners(recorder, observation->start_ns) || encode(recorder, observation) ||
         (recorder->stores_owners && encode_owners(recorder, observation)) ||
-        recorder->counts.lacks_memory || add_interval(recorder, observation) ||
+        encode_work(recorder, &observation->work) || add_interval(recorder, observation) ||
         execute(recorder, "COMMIT")) {
         int result =
             recorder->counts.lacks_memory ? fail_no_memory(error) : write_failure(recorder, error);
@@ -450,6 +467,7 @@ void recorder_close(struct recorder *recorder)
     if (recorder->lock >= 0)
         close(recorder->lock);
     free(recorder->counts.bytes);
+    free(recorder->work.bytes);
     free(recorder->listed);
     free(recorder);
 }

@@ -13,6 +13,8 @@
 /* This program's number for each section. A reader goes by the name in the layout. */
 #define OWNERS_SECTION 1
 #define OWNERS_SECTION_NAME "owners"
+#define WORK_SECTION 2
+#define WORK_SECTION_NAME "work"
 
 #define CREATE_LAYOUTS "CREATE TABLE layouts (id INTEGER PRIMARY KEY, layout TEXT NOT NULL UNIQUE);"
 #define CREATE_RUNS                                                                                \

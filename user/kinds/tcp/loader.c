@@ -8,6 +8,7 @@
 #include <sys/stat.h>
 
 #include "base/clock.h"
+#include "bpf/follow/maps.h"
 #include "bpf/tcp/maps.h"
 #include "kinds/tcp/elsewhere.h"
 #include "kinds/tcp/kind.h"
@@ -32,6 +33,7 @@ struct tcp {
     struct tcp_bpf *bpf;
     uint16_t ports[TCP_PORTS_MAX];
     uint32_t port_count;
+    uint16_t followed_port;
     int64_t swept_ns;
     /* From a port's row of connections, for its row of requests, which is described next. */
     uint128_t connection_ns, connection_losses;
@@ -76,6 +78,26 @@ static int choose_ports(struct tcp *tcp, const struct selection *selection, stru
     return 0;
 }
 
+/* The port whose server's threads are to be followed, or 0. */
+static uint16_t port_to_follow(const struct jobs_spec *jobs)
+{
+    return jobs && jobs->type == JOBS_STATION && jobs->station.kind == &tcp_kind &&
+                   !jobs->whole_machine
+               ? port_of(&jobs->station)
+               : 0;
+}
+
+static int prepare_following(struct tcp *tcp, const struct live_options *options,
+                             struct error *error)
+{
+    uint16_t port = tcp->followed_port;
+
+    if (!port && bpf_map__set_value_size(tcp->bpf->maps.slots, TCP_SLOT_SIZE_UNFOLLOWED))
+        return probe_failure(error, -errno, "size the table of jobs");
+    return follower_prepare(tcp->bpf->obj, (struct follow_plan){port != 0, port, options->max_jobs},
+                            error);
+}
+
 static int load(struct tcp *tcp, const struct live_options *options, struct error *error)
 {
     uint32_t rows = 2 * tcp->port_count;
@@ -88,7 +110,7 @@ static int load(struct tcp *tcp, const struct live_options *options, struct erro
     tcp->bpf->rodata->drop_one_in = (uint32_t)options->drop_one_in;
     result = probe_size_slots(tcp->bpf->obj, options, DEFAULT_CONNECTIONS,
                               &tcp->bpf->rodata->slot_bits, error);
-    if (result)
+    if (result || (result = prepare_following(tcp, options, error)))
         return result;
     result = table_load(&tcp->probe.table, tcp->bpf->skeleton,
                         (struct table_size){.rows = rows, .sharded_rows = rows}, error);
@@ -104,6 +126,9 @@ static int attach(struct tcp *tcp, struct notes *notes, struct error *error)
     if (result)
         return probe_failure(error, result, "attach the tcp probe");
     result = probe_iterate(tcp->bpf->links.adopt, error);
+    if (!result && tcp->followed_port)
+        result =
+            follower_open(&tcp->probe.follower, tcp->bpf->obj, tcp->bpf->links.follow_adopt, error);
     if (!result)
         remark_on_ports(tcp->ports, tcp->bpf->bss->has_listener, tcp->port_count, notes);
     return result;
@@ -113,19 +138,21 @@ static void close_tcp(struct probe *probe)
 {
     struct tcp *tcp = (struct tcp *)probe;
 
+    follower_close(probe->follower);
     table_free(probe->table);
     tcp_bpf__destroy(tcp->bpf);
     free(tcp);
 }
 
-static int open_tcp(struct probe **probe, const struct live_options *options, struct notes *notes,
-                    struct error *error)
+static int open_following(struct probe **probe, const struct live_options *options, uint16_t port,
+                          struct notes *notes, struct error *error)
 {
     struct tcp *tcp = calloc(1, sizeof(*tcp));
     int result;
 
     if (!tcp)
         return fail_no_memory(error);
+    tcp->followed_port = port;
     tcp->bpf = tcp_bpf__open();
     result = tcp->bpf ? choose_ports(tcp, options->selection, error)
                       : probe_failure(error, -errno, "open the tcp probe");
@@ -137,6 +164,22 @@ static int open_tcp(struct probe **probe, const struct live_options *options, st
         close_tcp(&tcp->probe);
     else
         *probe = &tcp->probe;
+    return result;
+}
+
+/* Following needs more of the kernel than counting requests does, and may fail alone. */
+static int open_tcp(struct probe **probe, const struct live_options *options, struct notes *notes,
+                    struct error *error)
+{
+    uint16_t port = port_to_follow(options->jobs);
+    struct error cause;
+    int result;
+
+    if (port && open_following(probe, options, port, notes, &cause) == 0)
+        return 0;
+    result = open_following(probe, options, 0, notes, error);
+    if (port && !result)
+        notes_add(notes, "the server's threads are not followed: %s", cause.message);
     return result;
 }
 

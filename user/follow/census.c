@@ -1,0 +1,153 @@
+/* Copies the kernel's table of threads in batches, and matches each with its last copy. */
+#include "follow/census.h"
+
+#include <bpf/bpf.h>
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/array.h"
+#include "base/text.h"
+
+/* Far more than share a bucket, which a batch must hold whole. */
+#define BATCH 64
+/* Asking every thread of a large server would cost more than the rest of the drain. */
+#define AFFINITIES_ASKED 256
+
+static uint64_t hash_id(uint32_t id)
+{
+    return id * 0x9e3779b97f4a7c15ULL;
+}
+
+static const struct counted_thread *find_before(const struct census *census, uint32_t id,
+                                                uint64_t born_ns)
+{
+    struct hash_search search = hash_search(&census->before_by_id, hash_id(id));
+    uint32_t position;
+
+    while (hash_next(&search, &position)) {
+        const struct counted_thread *thread = &census->before.threads[position];
+
+        if (thread->id == id && thread->record.born_ns == born_ns)
+            return thread;
+    }
+    return NULL;
+}
+
+static int count_thread(struct census *census, uint32_t id, const struct thread *record,
+                        uint64_t now_ns)
+{
+    const struct counted_thread *before = find_before(census, id, record->born_ns);
+    struct thread_list *list = &census->now;
+    struct counted_thread *thread =
+        make_room(list->threads, list->count, &list->room, sizeof(*thread));
+
+    if (!thread)
+        return -ENOMEM;
+    list->threads = thread;
+    thread += list->count++;
+    *thread = (struct counted_thread){id, *record, .is_new = !before,
+                                      .likeness = before ? before->likeness : 0};
+    thread->record.name[THREAD_NAME_SIZE - 1] = '\0';
+    if (record->state == THREAD_RUNNING && record->is_engaged && record->since_ns < now_ns)
+        thread->record.sums[THREAD_BUSY + RUNNING] += now_ns - record->since_ns;
+    for (size_t i = 0; i < THREAD_SUMS; i++) {
+        uint64_t sum = before ? before->record.sums[i] : 0;
+
+        thread->grown[i] = growth(&sum, thread->record.sums[i]);
+        thread->record.sums[i] = sum;
+    }
+    return 0;
+}
+
+static int turn_over(struct census *census)
+{
+    struct thread_list spare = census->before;
+
+    census->before = census->now;
+    census->now = spare;
+    census->now.count = 0;
+    hash_index_clear(&census->before_by_id);
+    for (size_t i = 0; i < census->before.count; i++)
+        if (hash_index_add(&census->before_by_id, hash_id(census->before.threads[i].id), i))
+            return -ENOMEM;
+    return 0;
+}
+
+static int bury_dead(const struct census *census)
+{
+    for (size_t i = 0; i < census->now.count; i++) {
+        const struct counted_thread *thread = &census->now.threads[i];
+
+        if (thread->record.state == THREAD_DEAD && bpf_map_delete_elem(census->map, &thread->id) &&
+            errno != ENOENT)
+            return -errno;
+    }
+    return 0;
+}
+
+int census_take(struct census *census, uint64_t now_ns)
+{
+    struct thread *records = calloc(BATCH, sizeof(*records));
+    int result = records ? turn_over(census) : -ENOMEM;
+    bool is_last = false;
+
+    for (uint32_t position = 0, *from = NULL; !result && !is_last; from = &position) {
+        uint32_t ids[BATCH], count = BATCH;
+
+        result = bpf_map_lookup_batch(census->map, from, &position, ids, records, &count, NULL);
+        is_last = result == -ENOENT;
+        result = is_last ? 0 : result;
+        for (uint32_t i = 0; !result && i < count; i++)
+            result = count_thread(census, ids[i], &records[i], now_ns);
+    }
+    free(records);
+    return result ? result : bury_dead(census);
+}
+
+bool thread_is_visible(const struct counted_thread *thread)
+{
+    char name[2 * THREAD_NAME_SIZE];
+
+    return thread->record.state != THREAD_DEAD &&
+           read_text_file(name, sizeof(name), "/proc/%u/comm", thread->id) == 0 &&
+           strcmp(name, thread->record.name) == 0;
+}
+
+static void allow_every_cpu(cpu_set_t *set)
+{
+    long count = sysconf(_SC_NPROCESSORS_ONLN);
+
+    for (long cpu = 0; cpu < count && cpu < CPU_SETSIZE; cpu++)
+        CPU_SET(cpu, set);
+}
+
+/* While no thread that ran can be asked, the last answer stands. */
+const cpu_set_t *census_allowed_cpus(struct census *census)
+{
+    size_t asked = 0;
+    cpu_set_t all, one;
+
+    CPU_ZERO(&all);
+    for (size_t i = 0; i < census->now.count && asked < AFFINITIES_ASKED; i++) {
+        const struct counted_thread *thread = &census->now.threads[i];
+
+        if (!thread->grown[THREAD_BUSY + RUNNING] || (!asked && !thread_is_visible(thread)))
+            continue;
+        asked++;
+        if (sched_getaffinity((pid_t)thread->id, sizeof(one), &one) == 0)
+            CPU_OR(&all, &all, &one);
+    }
+    if (CPU_COUNT(&all))
+        census->allowed_cpus = all;
+    else if (!CPU_COUNT(&census->allowed_cpus))
+        allow_every_cpu(&census->allowed_cpus);
+    return &census->allowed_cpus;
+}
+
+void census_free(struct census *census)
+{
+    free(census->now.threads);
+    free(census->before.threads);
+    hash_index_free(&census->before_by_id);
+}

@@ -1,0 +1,207 @@
+/*
+ * A pool's size is more than the threads that worked: under a light load some may never wake. They
+ * show by sleeping where the working ones do, in the same system call at the same depth of stack.
+ * And it is less than the threads of that name, which most runtimes give to all of theirs.
+ */
+#include "follow/groups.h"
+
+#include <ctype.h>
+#include <string.h>
+
+#include "base/text.h"
+
+/*
+ * A helper belongs to its group's pool if it has done this share of the busiest one's work. Lower
+ * would count a runtime's collectors as workers, and higher would miss a pool's seldom used ones.
+ */
+#define MEMBER_SHARE 0.1
+#define SEPARATORS "-_ #/:"
+
+/* What a group needs while its threads are being added. */
+struct spread {
+    double sum, squares;
+    uint64_t busiest_ns;
+};
+
+/* "worker-3" and "worker-4" are one group, but "python3" is a program's name. */
+static void group_name(char name[THREAD_NAME_SIZE], const struct thread *record)
+{
+    size_t length = 0;
+
+    for (const char *at = record->name; *at; at++) {
+        bool is_number = isdigit((unsigned char)*at) &&
+                         (record->has_own_name || (length && strchr(SEPARATORS, name[length - 1])));
+
+        if (!is_number)
+            name[length++] = *at;
+    }
+    while (length && strchr(SEPARATORS, name[length - 1]))
+        length--;
+    name[length] = '\0';
+    if (!length)
+        copy_text(name, THREAD_NAME_SIZE, "unnamed");
+}
+
+static struct place place_of(const struct thread *record)
+{
+    struct place place = {record->family, record->place, record->tier, record->role, ""};
+
+    group_name(place.name, record);
+    return place;
+}
+
+/* One with a role, if there is a choice. */
+static const struct place *find_place(const struct groups *groups, const struct place *wanted)
+{
+    const struct place *found = NULL;
+
+    for (size_t i = 0; i < groups->places_noted && i < PLACES_MAX; i++) {
+        const struct place *place = &groups->places[i];
+
+        if (place->place == wanted->place && place->family == wanted->family &&
+            strcmp(place->name, wanted->name) == 0 && (!found || place->role > found->role))
+            found = place;
+    }
+    return found;
+}
+
+static void note_place(struct groups *groups, const struct thread *record)
+{
+    struct place place = place_of(record);
+    const struct place *known = find_place(groups, &place);
+
+    if (record->place && (!known || known->role < place.role))
+        groups->places[groups->places_noted++ % PLACES_MAX] = place;
+}
+
+static uint64_t busy_ns(const struct thread *record)
+{
+    const __u64 *busy = &record->sums[THREAD_BUSY];
+
+    return busy[RUNNING] + busy[ON_DISK] + busy[ON_TIMER] + busy[ON_NETWORK];
+}
+
+static struct work_entry *entry_of(const struct counted_thread *thread, struct work *work)
+{
+    const struct thread *record = &thread->record;
+    char name[THREAD_NAME_SIZE];
+
+    group_name(name, record);
+    return work_entry(work, WORK_THREADS,
+                      record->tier << ROLE_BITS | (record->role ? record->role : thread->likeness),
+                      name);
+}
+
+static void find_likenesses(struct groups *groups, struct thread_list *list)
+{
+    for (size_t i = 0; i < list->count; i++)
+        if (list->threads[i].record.role)
+            note_place(groups, &list->threads[i].record);
+    for (size_t i = 0; i < list->count; i++) {
+        struct counted_thread *thread = &list->threads[i];
+        struct place place = place_of(&thread->record);
+        const struct place *like = thread->record.role ? NULL : find_place(groups, &place);
+
+        if (like && like->role)
+            thread->likeness = like->role;
+    }
+}
+
+/* Where the jobs are processes, each is its first thread's life. */
+static void add_life(struct work_entry *entry, const struct counted_thread *thread)
+{
+    for (size_t activity = 0; thread->record.is_leader && activity < ACTIVITIES; activity++)
+        entry->sums[THREAD_SPENT + activity] += thread->grown[THREAD_BUSY + activity];
+}
+
+static int add_sums(const struct groups *groups, const struct counted_thread *thread,
+                    struct work *work, struct spread *spreads)
+{
+    struct work_entry *entry = entry_of(thread, work);
+    double ran_ns = (double)thread->grown[THREAD_BUSY + RUNNING];
+    struct spread *spread;
+
+    if (!entry)
+        return -ENOMEM;
+    for (size_t i = 0; i < THREAD_SUMS; i++)
+        entry->sums[i] += thread->grown[i];
+    if (groups->jobs_are_processes)
+        add_life(entry, thread);
+    entry->sums[GROUP_BIRTHS] += thread->is_new && thread->record.was_born;
+    spread = &spreads[entry - work->entries];
+    spread->sum += ran_ns;
+    spread->squares += ran_ns * ran_ns;
+    if (busy_ns(&thread->record) > spread->busiest_ns)
+        spread->busiest_ns = busy_ns(&thread->record);
+    return 0;
+}
+
+static bool works_as_helper(const struct counted_thread *thread, const struct spread *spread)
+{
+    return spread->busiest_ns &&
+           (double)busy_ns(&thread->record) >= MEMBER_SHARE * (double)spread->busiest_ns;
+}
+
+static int note_helpers(struct groups *groups, const struct thread_list *list, struct work *work,
+                        const struct spread *spreads)
+{
+    for (size_t i = 0; i < list->count; i++) {
+        const struct counted_thread *thread = &list->threads[i];
+        const struct work_entry *entry;
+
+        if (thread->record.role || thread->likeness || !thread->record.has_worked)
+            continue;
+        entry = entry_of(thread, work);
+        if (!entry)
+            return -ENOMEM;
+        if (works_as_helper(thread, &spreads[entry - work->entries]))
+            note_place(groups, &thread->record);
+    }
+    return 0;
+}
+
+static int add_member(const struct groups *groups, const struct counted_thread *thread, uint64_t ns,
+                      struct work *work, const struct spread *spreads)
+{
+    const struct thread *record = &thread->record;
+    struct place place = place_of(record);
+    bool is_member = record->role || thread->likeness || find_place(groups, &place);
+    struct work_entry *entry;
+
+    if (record->state == THREAD_DEAD || (!is_member && !record->has_worked))
+        return 0;
+    entry = entry_of(thread, work);
+    if (!entry)
+        return -ENOMEM;
+    if (!is_member && !works_as_helper(thread, &spreads[entry - work->entries]))
+        return 0;
+    entry->sums[GROUP_SEEN_NS] = ns;
+    entry->sums[GROUP_THREAD_NS] += ns;
+    entry->sums[GROUP_FOUNDER_NS] += record->is_founder ? ns : 0;
+    entry->sums[GROUP_PROCESS_NS] += record->is_leader ? ns : 0;
+    return 0;
+}
+
+int groups_add(struct groups *groups, struct census *census, uint64_t ns, struct work *work)
+{
+    struct thread_list *list = &census->now;
+    struct spread spreads[WORK_ENTRIES_MAX + WORK_TYPES * WORK_VARIANTS] = {0};
+    int result = 0;
+
+    find_likenesses(groups, list);
+    for (size_t i = 0; !result && i < list->count; i++)
+        if (list->threads[i].record.has_worked)
+            result = add_sums(groups, &list->threads[i], work, spreads);
+    if (!result)
+        result = note_helpers(groups, list, work, spreads);
+    for (size_t i = 0; !result && i < list->count; i++)
+        result = add_member(groups, &list->threads[i], ns, work, spreads);
+    for (size_t i = 0; i < work->count; i++) {
+        const struct spread *spread = &spreads[i];
+
+        if (spread->squares > 0)
+            work->entries[i].sums[GROUP_SPREAD] =
+                (uint128_t)(spread->sum * spread->sum * spread->sum / spread->squares);
+    }
+    return result;
+}
