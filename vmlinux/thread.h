@@ -58,7 +58,8 @@ struct task_struct___followed {
     struct css_set *cgroups;
 } KERNEL_TYPE;
 
-typedef struct task_struct___followed task_t;
+/* libbpf would look for a typedef by its own name. */
+#define task_t struct task_struct___followed
 
 struct inode___typed {
     unsigned short i_mode;

@@ -10,6 +10,7 @@
 
 #include "analysis/capacity.h"
 #include "analysis/metrics.h"
+#include "analysis/server.h"
 #include "base/text.h"
 
 /* A resource's sums over the observation, before they are divided among the jobs. */
@@ -164,7 +165,7 @@ static int busiest_first(const void *left, const void *right)
 
 int resources_find(const struct figures *stations, size_t count, struct system_figures *system)
 {
-    system->resources = calloc(count + 1, sizeof(*system->resources));
+    system->resources = calloc(count + 1 + SERVER_RESOURCES_MAX, sizeof(*system->resources));
     if (!system->resources)
         return -ENOMEM;
     for (const struct kind *const *kind = kinds; *kind; kind++)

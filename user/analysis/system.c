@@ -9,6 +9,7 @@
 #include <string.h>
 
 #include "analysis/resource.h"
+#include "analysis/server.h"
 #include "base/text.h"
 
 static const struct law_figures law_names[LAW_COUNT] = {
@@ -263,9 +264,11 @@ static void note_absence(const struct jobs_spec *jobs, struct system_figures *sy
     copy_printable(system->jobs.text, sizeof(system->jobs.text), jobs->text);
 }
 
-int system_analyse(const struct jobs_spec *jobs, const struct figures *stations, size_t count,
-                   bool whole_run, struct system_figures *system)
+int system_analyse(const struct jobs_spec *jobs, const struct observation *observation,
+                   const struct figures *stations, bool whole_run, struct system_figures *system)
 {
+    size_t count = observation->station_count;
+
     start_undefined(system);
     system->whole_machine_was_asked = jobs->whole_machine;
     if (jobs->type == JOBS_STATION) {
@@ -283,7 +286,9 @@ int system_analyse(const struct jobs_spec *jobs, const struct figures *stations,
         system->state = SYSTEM_AWAITS_WHOLE_RUN;
         return 0;
     }
-    if (resources_find(stations, count, system))
+    if (resources_find(stations, count, system) ||
+        (!jobs->whole_machine &&
+         server_analyse(&observation->work, seconds_of(observation->duration_ns), system)))
         return -ENOMEM;
     apply_response_laws(system);
     divide_response_time(system);

@@ -8,9 +8,11 @@
 #pragma once
 
 #include "analysis/claims.h"
+#include "analysis/competition.h"
 #include "analysis/queue.h"
 #include "analysis/time_spent.h"
 #include "base/error.h"
+#include "core/observation.h"
 #include "core/selection.h"
 
 /*
@@ -59,6 +61,7 @@ struct resource {
     bool at_least;
     double utilization;            /* Per server, by the jobs. */
     double background_utilization; /* By all other work. Undefined for the whole machine. */
+    struct competition competition; /* That work, as it bears on the jobs. */
     double mean_queue;
     /* The system's, were this its only resource: what the background leaves, over the demand. */
     double max_throughput;
@@ -159,8 +162,8 @@ struct system_figures {
  * Replaces `system` with the view of one observation's stations. `whole_run` says that they span
  * the run, which is all that a count of jobs applies to. Returns 0 or -ENOMEM.
  */
-int system_analyse(const struct jobs_spec *jobs, const struct figures *stations, size_t count,
-                   bool whole_run, struct system_figures *system);
+int system_analyse(const struct jobs_spec *jobs, const struct observation *observation,
+                   const struct figures *stations, bool whole_run, struct system_figures *system);
 /* The asymptotic bounds: the highest throughput and the lowest response time for so many users. */
 struct operating_point system_bounds(const struct system_figures *system, double users);
 /* Adds the bounds, then the caveats and findings. The last is the one to act on. */

@@ -6,6 +6,8 @@
 
 #include <stdio.h>
 
+#include "analysis/server.h"
+
 /*
  * A range whose ends are closer than this ratio is worded as "up to" its higher end. Lower would
  * print ends that round to the same digits, and higher would hide real doubt.
@@ -184,9 +186,9 @@ static struct claim *name_software(const struct system_figures *system, struct c
 {
     const struct resource *limit = system->bottleneck;
 
-    return claims_add(claims, CLAIM_BOTTLENECK, "bottleneck", "%s is the bottleneck%s, %s.",
+    return claims_add(claims, CLAIM_BOTTLENECK, "bottleneck", "%s is the bottleneck%s: %s. So %s.",
                       limit->name.text, is_saturated(system, limit) ? "" : " but not yet saturated",
-                      how_busy(limit).text);
+                      server_diagnosis(system, limit).text, server_remedy(system, limit).text);
 }
 
 static void name_bottleneck(const struct system_figures *system, struct claims *claims)

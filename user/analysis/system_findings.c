@@ -1,6 +1,7 @@
 /* The system view as claims: its bounds, where the response time goes, the caveats, then advice. */
 #include <stdio.h>
 
+#include "analysis/server.h"
 #include "analysis/system_advice.h"
 
 /* Resources past this many get no sentence on their background, which the table still shows. */
@@ -229,10 +230,12 @@ void system_claims(const struct system_figures *system, struct claims *claims)
     if (explain_silence(system, claims))
         return;
     state_bounds(system, claims);
-    if (system->server)
+    if (system->server) {
         warn_of_background(system, claims);
-    else
+        server_caveats(system, claims);
+    } else {
         warn_of_whole_machine(system, claims);
+    }
     explain_stacking(system, claims);
     if (isnan(system->time_spent[TIME_RUNNING]))
         explain_residence(system, claims);

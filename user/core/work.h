@@ -17,7 +17,7 @@
 
 /* Recordings store these numbers. */
 enum work_type {
-    WORK_SERVER,  /* One, with no name. */
+    WORK_SERVER,  /* Named after the jobs' station, or for COMMAND not at all. */
     WORK_THREADS, /* A group of like threads. The variant is their tier and role. */
     WORK_LOCK,    /* One, with no name: lock waits by the number of requests open. */
     WORK_DISK,    /* By the kernel's name. */

@@ -210,14 +210,14 @@ static int add_budget(struct work *work, enum work_type type, uint32_t tier,
 }
 
 /* Finds the tier's cgroups, or keeps the last. Returns for how long its threads ran. */
-static double survey_tier(struct tier_cgroups *cgroups, const struct census *census, uint32_t tier)
+static double survey_tier(struct tier_cgroups *cgroups, const struct headcount *headcount, uint32_t tier)
 {
     const struct counted_thread *busiest = NULL;
     uint64_t most_ns = 0;
     double all_ns = 0;
 
-    for (size_t i = 0; i < census->now.count; i++) {
-        const struct counted_thread *thread = &census->now.threads[i];
+    for (size_t i = 0; i < headcount->now.count; i++) {
+        const struct counted_thread *thread = &headcount->now.threads[i];
         uint64_t ns = thread->record.tier == tier ? thread->grown[THREAD_BUSY + RUNNING] : 0;
 
         all_ns += (double)ns;
@@ -235,7 +235,7 @@ static double survey_tier(struct tier_cgroups *cgroups, const struct census *cen
     return all_ns;
 }
 
-int budgets_add(struct budgets *budgets, const struct census *census, const struct devices *devices,
+int budgets_add(struct budgets *budgets, const struct headcount *headcount, const struct devices *devices,
                 uint64_t ns, struct work *work)
 {
     struct budget limit = {0};
@@ -243,7 +243,7 @@ int budgets_add(struct budgets *budgets, const struct census *census, const stru
 
     for (uint32_t tier = 0; !result && tier < TIERS; tier++) {
         struct tier_cgroups *cgroups = &budgets->tiers[tier];
-        double own_ns = survey_tier(cgroups, census, tier);
+        double own_ns = survey_tier(cgroups, headcount, tier);
         struct budget quota, candidate;
 
         if (!*cgroups->cpu.text || !*cgroups->io.text)

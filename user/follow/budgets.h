@@ -1,7 +1,7 @@
 /* The CPU quotas and I/O limits that the jobs' threads are under, from cgroup v1 or v2. */
 #pragma once
 
-#include "follow/census.h"
+#include "follow/headcount.h"
 #include "follow/devices.h"
 
 #define CGROUP_PATH_SIZE 512
@@ -20,5 +20,5 @@ struct budgets {
 };
 
 /* Adds an entry for each, over `ns` of time. Returns 0 or -ENOMEM. */
-int budgets_add(struct budgets *budgets, const struct census *census, const struct devices *devices,
+int budgets_add(struct budgets *budgets, const struct headcount *headcount, const struct devices *devices,
                 uint64_t ns, struct work *work);

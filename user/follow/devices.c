@@ -3,7 +3,7 @@
 
 #include <bpf/bpf.h>
 
-#include "follow/census.h"
+#include "follow/headcount.h"
 
 static struct used_device *place_of(struct devices *devices, uint64_t key)
 {

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "base/clock.h"
+#include "base/text.h"
 #include "bpf/follow/maps.h"
 #include "follow.skel.h"
 #include "follow/budgets.h"
@@ -20,6 +21,7 @@
 struct follower {
     struct follow_bpf *own_bpf; /* Only for COMMAND. */
     const struct bpf_link *adoption;
+    char jobs[WORK_NAME_SIZE];
     struct mapping state_mapping, cpu_mapping;
     const volatile struct follow_state *state;
     const volatile struct followed_cpu *cpus;
@@ -27,7 +29,7 @@ struct follower {
     int64_t clock_offset;
     uint64_t (*cpu_sums)[SERVER_CPU_SUMS]; /* These two are as they were at the last drain. */
     uint64_t lock_levels[LOCK_LEVELS];
-    struct census census;
+    struct headcount headcount;
     struct groups groups;
     struct devices devices;
     struct budgets budgets;
@@ -68,7 +70,7 @@ static int map_shared(struct follower *follower, const struct bpf_object *object
 {
     const struct bpf_map *threads = bpf_object__find_map_by_name(object, "follow_threads");
 
-    follower->census.map = bpf_map__fd(threads);
+    follower->headcount.map = bpf_map__fd(threads);
     follower->max_threads = bpf_map__max_entries(threads);
     follower->devices.map = bpf_object__find_map_fd_by_name(object, "follow_devices");
     follower->cpu_count = bpf_map__max_entries(bpf_object__find_map_by_name(object, "follow_cpus"));
@@ -81,13 +83,14 @@ static int map_shared(struct follower *follower, const struct bpf_object *object
 }
 
 int follower_open(struct follower **opened, struct bpf_object *object,
-                  const struct bpf_link *adoption, struct error *error)
+                  const struct bpf_link *adoption, const char *jobs, struct error *error)
 {
     struct follower *follower = calloc(1, sizeof(*follower));
     int result = follower ? map_shared(follower, object, error) : fail_no_memory(error);
 
     if (!result) {
         follower->adoption = adoption;
+        copy_text(follower->jobs, sizeof(follower->jobs), jobs);
         follower->clock_offset = probe_clock_offset();
         result = probe_iterate(adoption, error);
     }
@@ -118,7 +121,7 @@ int follower_open_for_command(struct follower **opened, uint64_t max_threads, st
                      : probe_failure(error, -errno, "open the programs that follow threads");
 
     if (!result)
-        result = follower_open(opened, bpf->obj, bpf->links.follow_adopt, error);
+        result = follower_open(opened, bpf->obj, bpf->links.follow_adopt, "", error);
     if (result) {
         follow_bpf__destroy(bpf);
         return result;
@@ -177,8 +180,8 @@ static void add_run_queues(const struct observation *observation, const cpu_set_
 
 static int add_server(struct follower *follower, uint64_t now, struct observation *observation)
 {
-    struct work_entry *server = work_entry(&observation->work, WORK_SERVER, 0, "");
-    const cpu_set_t *allowed = census_allowed_cpus(&follower->census);
+    struct work_entry *server = work_entry(&observation->work, WORK_SERVER, 0, follower->jobs);
+    const cpu_set_t *allowed = headcount_allowed_cpus(&follower->headcount);
 
     if (!server)
         return -ENOMEM;
@@ -222,17 +225,17 @@ int follower_drain(struct follower *follower, struct observation *observation, s
 
     if (result)
         return result;
-    result = census_take(&follower->census, now);
+    result = headcount_take(&follower->headcount, now);
     if (!result)
         result = add_server(follower, monotonic_ns() + follower->clock_offset, observation);
     if (!result)
-        result = groups_add(&follower->groups, &follower->census, ns, work);
+        result = groups_add(&follower->groups, &follower->headcount, ns, work);
     if (!result)
         result = add_lock_levels(follower, work);
     if (!result)
         result = devices_add(&follower->devices, work);
     if (!result)
-        result = budgets_add(&follower->budgets, &follower->census, &follower->devices, ns, work);
+        result = budgets_add(&follower->budgets, &follower->headcount, &follower->devices, ns, work);
     if (result == -ENOMEM)
         return fail_no_memory(error);
     return result ? probe_failure(error, result, "read the threads' sums") : 0;
@@ -260,7 +263,7 @@ void follower_close(struct follower *follower)
         return;
     unmap(&follower->state_mapping);
     unmap(&follower->cpu_mapping);
-    census_free(&follower->census);
+    headcount_free(&follower->headcount);
     free(follower->cpu_sums);
     follow_bpf__destroy(follower->own_bpf);
     free(follower);

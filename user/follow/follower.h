@@ -21,9 +21,12 @@ struct follow_plan {
 
 /* Before the object is loaded. */
 int follower_prepare(struct bpf_object *object, struct follow_plan plan, struct error *error);
-/* Once it is attached. `adoption` is the link of its iterator. The object outlives the follower. */
+/*
+ * Once it is attached. `adoption` is the link of its iterator, and `jobs` the label of the station
+ * whose jobs are followed. The object outlives the follower.
+ */
 int follower_open(struct follower **opened, struct bpf_object *object,
-                  const struct bpf_link *adoption, struct error *error);
+                  const struct bpf_link *adoption, const char *jobs, struct error *error);
 /* Follows the processes that this one starts from now on. */
 int follower_open_for_command(struct follower **opened, uint64_t max_threads, struct error *error);
 

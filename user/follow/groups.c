@@ -182,9 +182,9 @@ static int add_member(const struct groups *groups, const struct counted_thread *
     return 0;
 }
 
-int groups_add(struct groups *groups, struct census *census, uint64_t ns, struct work *work)
+int groups_add(struct groups *groups, struct headcount *headcount, uint64_t ns, struct work *work)
 {
-    struct thread_list *list = &census->now;
+    struct thread_list *list = &headcount->now;
     struct spread spreads[WORK_ENTRIES_MAX + WORK_TYPES * WORK_VARIANTS] = {0};
     int result = 0;
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "core/work.h"
-#include "follow/census.h"
+#include "follow/headcount.h"
 
 #define PLACES_MAX 256
 
@@ -22,4 +22,4 @@ struct groups {
 };
 
 /* Adds an entry for each group, over `ns` of time. Returns 0 or -ENOMEM. */
-int groups_add(struct groups *groups, struct census *census, uint64_t ns, struct work *work);
+int groups_add(struct groups *groups, struct headcount *headcount, uint64_t ns, struct work *work);

@@ -90,7 +90,7 @@ int measured_system_find(struct measured_system *system, const struct analysis *
     struct jobs_spec chosen = jobs->type ? *jobs : choose_jobs(run, &system->knows_jobs);
 
     system->knows_jobs |= jobs->type != JOBS_NONE;
-    if (system_analyse(&chosen, run->stations, run->station_count, true, &system->figures))
+    if (system_analyse(&chosen, run->observation, run->stations, true, &system->figures))
         return fail_no_memory(error);
     if (figures->state == SYSTEM_STATION_ABSENT)
         return fail(error, -ENODEV, "%s was not recorded: give --jobs a count", jobs->text);

@@ -5,6 +5,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "analysis/competition.h"
 #include "base/error.h"
 #include "model/route.h"
 
@@ -42,15 +43,6 @@ enum model_station_type {
     MODEL_CPUS,   /* Its servers are shared equally among the jobs present. */
     MODEL_HELD,   /* Threads or a lock: a job holds a server during steps at other stations. */
     MODEL_BUDGET, /* A quota or an I/O limit: `budget` seconds a second, renewed each period. */
-};
-
-/* Other work at a station of a model with a route. Zeroed memory is none. */
-struct competition {
-    double background; /* Work that arrives at a fixed rate, as utilization per server. */
-    double rivals;     /* The mean number of tasks or requests that are always present. */
-    double visit_time; /* At a queue: the mean service time of a request of either sort. */
-    double weight;     /* At CPUs: of all rivals together, where one of the jobs' threads has 1. */
-    bool as_group;     /* At CPUs: the jobs' threads have a weight of 1 together, not each. */
 };
 
 struct model_station {
@@ -104,6 +96,12 @@ bool model_has_variability(const struct model *model);
 /* What model_set_users() would give each class. */
 int model_share_users(const struct model *model, uint64_t users, uint64_t *shares,
                       struct error *error);
+
+/* For a station of MODEL_CPUS. */
+static inline double cpu_share_speed(const struct model_station *cpus, double runnable)
+{
+    return speed_at_cpus(&cpus->competition, cpus->servers, runnable);
+}
 
 /* A queueing station's speed with `jobs` present, from 1 up, and the highest that it reaches. */
 double station_speed(const struct model_station *station, size_t jobs);

@@ -6,8 +6,6 @@
 
 #include <math.h>
 
-#include "model/cpu_share.h"
-
 /*
  * A pool that fills the CPUs has nearly their limit, and more threads would not help it. Within
  * this share the CPUs are named. Higher would blame them for a pool that often sleeps.

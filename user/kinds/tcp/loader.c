@@ -122,13 +122,15 @@ static int load(struct tcp *tcp, const struct live_options *options, struct erro
 static int attach(struct tcp *tcp, struct notes *notes, struct error *error)
 {
     int result = tcp_bpf__attach(tcp->bpf);
+    char jobs[2 * KIND_NAME_SIZE];
 
     if (result)
         return probe_failure(error, result, "attach the tcp probe");
     result = probe_iterate(tcp->bpf->links.adopt, error);
+    snprintf(jobs, sizeof(jobs), "%s:%u", tcp_kind.name, tcp->followed_port);
     if (!result && tcp->followed_port)
-        result =
-            follower_open(&tcp->probe.follower, tcp->bpf->obj, tcp->bpf->links.follow_adopt, error);
+        result = follower_open(&tcp->probe.follower, tcp->bpf->obj, tcp->bpf->links.follow_adopt,
+                               jobs, error);
     if (!result)
         remark_on_ports(tcp->ports, tcp->bpf->bss->has_listener, tcp->port_count, notes);
     return result;

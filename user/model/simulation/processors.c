@@ -1,8 +1,6 @@
 /* Processor sharing, under budgets that renew as the kernel's CFS bandwidth control does. */
 #include "model/simulation/processors.h"
 
-#include "model/cpu_share.h"
-
 /*
  * A period is lengthened until a job's demand spans no more than this many. Higher would take
  * longer to simulate; lower would let a job run for a larger part of its time unthrottled.

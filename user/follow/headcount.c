@@ -1,5 +1,5 @@
 /* Copies the kernel's table of threads in batches, and matches each with its last copy. */
-#include "follow/census.h"
+#include "follow/headcount.h"
 
 #include <bpf/bpf.h>
 #include <errno.h>
@@ -19,14 +19,14 @@ static uint64_t hash_id(uint32_t id)
     return id * 0x9e3779b97f4a7c15ULL;
 }
 
-static const struct counted_thread *find_before(const struct census *census, uint32_t id,
+static const struct counted_thread *find_before(const struct headcount *headcount, uint32_t id,
                                                 uint64_t born_ns)
 {
-    struct hash_search search = hash_search(&census->before_by_id, hash_id(id));
+    struct hash_search search = hash_search(&headcount->before_by_id, hash_id(id));
     uint32_t position;
 
     while (hash_next(&search, &position)) {
-        const struct counted_thread *thread = &census->before.threads[position];
+        const struct counted_thread *thread = &headcount->before.threads[position];
 
         if (thread->id == id && thread->record.born_ns == born_ns)
             return thread;
@@ -34,11 +34,11 @@ static const struct counted_thread *find_before(const struct census *census, uin
     return NULL;
 }
 
-static int count_thread(struct census *census, uint32_t id, const struct thread *record,
+static int count_thread(struct headcount *headcount, uint32_t id, const struct thread *record,
                         uint64_t now_ns)
 {
-    const struct counted_thread *before = find_before(census, id, record->born_ns);
-    struct thread_list *list = &census->now;
+    const struct counted_thread *before = find_before(headcount, id, record->born_ns);
+    struct thread_list *list = &headcount->now;
     struct counted_thread *thread =
         make_room(list->threads, list->count, &list->room, sizeof(*thread));
 
@@ -60,49 +60,49 @@ static int count_thread(struct census *census, uint32_t id, const struct thread 
     return 0;
 }
 
-static int turn_over(struct census *census)
+static int turn_over(struct headcount *headcount)
 {
-    struct thread_list spare = census->before;
+    struct thread_list spare = headcount->before;
 
-    census->before = census->now;
-    census->now = spare;
-    census->now.count = 0;
-    hash_index_clear(&census->before_by_id);
-    for (size_t i = 0; i < census->before.count; i++)
-        if (hash_index_add(&census->before_by_id, hash_id(census->before.threads[i].id), i))
+    headcount->before = headcount->now;
+    headcount->now = spare;
+    headcount->now.count = 0;
+    hash_index_clear(&headcount->before_by_id);
+    for (size_t i = 0; i < headcount->before.count; i++)
+        if (hash_index_add(&headcount->before_by_id, hash_id(headcount->before.threads[i].id), i))
             return -ENOMEM;
     return 0;
 }
 
-static int bury_dead(const struct census *census)
+static int bury_dead(const struct headcount *headcount)
 {
-    for (size_t i = 0; i < census->now.count; i++) {
-        const struct counted_thread *thread = &census->now.threads[i];
+    for (size_t i = 0; i < headcount->now.count; i++) {
+        const struct counted_thread *thread = &headcount->now.threads[i];
 
-        if (thread->record.state == THREAD_DEAD && bpf_map_delete_elem(census->map, &thread->id) &&
+        if (thread->record.state == THREAD_DEAD && bpf_map_delete_elem(headcount->map, &thread->id) &&
             errno != ENOENT)
             return -errno;
     }
     return 0;
 }
 
-int census_take(struct census *census, uint64_t now_ns)
+int headcount_take(struct headcount *headcount, uint64_t now_ns)
 {
     struct thread *records = calloc(BATCH, sizeof(*records));
-    int result = records ? turn_over(census) : -ENOMEM;
+    int result = records ? turn_over(headcount) : -ENOMEM;
     bool is_last = false;
 
     for (uint32_t position = 0, *from = NULL; !result && !is_last; from = &position) {
         uint32_t ids[BATCH], count = BATCH;
 
-        result = bpf_map_lookup_batch(census->map, from, &position, ids, records, &count, NULL);
+        result = bpf_map_lookup_batch(headcount->map, from, &position, ids, records, &count, NULL);
         is_last = result == -ENOENT;
         result = is_last ? 0 : result;
         for (uint32_t i = 0; !result && i < count; i++)
-            result = count_thread(census, ids[i], &records[i], now_ns);
+            result = count_thread(headcount, ids[i], &records[i], now_ns);
     }
     free(records);
-    return result ? result : bury_dead(census);
+    return result ? result : bury_dead(headcount);
 }
 
 bool thread_is_visible(const struct counted_thread *thread)
@@ -123,14 +123,14 @@ static void allow_every_cpu(cpu_set_t *set)
 }
 
 /* While no thread that ran can be asked, the last answer stands. */
-const cpu_set_t *census_allowed_cpus(struct census *census)
+const cpu_set_t *headcount_allowed_cpus(struct headcount *headcount)
 {
     size_t asked = 0;
     cpu_set_t all, one;
 
     CPU_ZERO(&all);
-    for (size_t i = 0; i < census->now.count && asked < AFFINITIES_ASKED; i++) {
-        const struct counted_thread *thread = &census->now.threads[i];
+    for (size_t i = 0; i < headcount->now.count && asked < AFFINITIES_ASKED; i++) {
+        const struct counted_thread *thread = &headcount->now.threads[i];
 
         if (!thread->grown[THREAD_BUSY + RUNNING] || (!asked && !thread_is_visible(thread)))
             continue;
@@ -139,15 +139,15 @@ const cpu_set_t *census_allowed_cpus(struct census *census)
             CPU_OR(&all, &all, &one);
     }
     if (CPU_COUNT(&all))
-        census->allowed_cpus = all;
-    else if (!CPU_COUNT(&census->allowed_cpus))
-        allow_every_cpu(&census->allowed_cpus);
-    return &census->allowed_cpus;
+        headcount->allowed_cpus = all;
+    else if (!CPU_COUNT(&headcount->allowed_cpus))
+        allow_every_cpu(&headcount->allowed_cpus);
+    return &headcount->allowed_cpus;
 }
 
-void census_free(struct census *census)
+void headcount_free(struct headcount *headcount)
 {
-    free(census->now.threads);
-    free(census->before.threads);
-    hash_index_free(&census->before_by_id);
+    free(headcount->now.threads);
+    free(headcount->before.threads);
+    hash_index_free(&headcount->before_by_id);
 }

@@ -21,7 +21,7 @@ struct thread_list {
 };
 
 /* Zeroed memory, with the map's descriptor, is ready. */
-struct census {
+struct headcount {
     int map;
     struct thread_list now, before;
     struct hash_index before_by_id;
@@ -29,12 +29,12 @@ struct census {
 };
 
 /* Deletes the dead from the map, after counting them this once. Returns 0 or a negative errno. */
-int census_take(struct census *census, uint64_t now_ns);
+int headcount_take(struct headcount *headcount, uint64_t now_ns);
 /* The CPUs that the threads at work may use. */
-const cpu_set_t *census_allowed_cpus(struct census *census);
+const cpu_set_t *headcount_allowed_cpus(struct headcount *headcount);
 /* Whether the id means this thread here too, which it need not in a pid namespace. */
 bool thread_is_visible(const struct counted_thread *thread);
-void census_free(struct census *census);
+void headcount_free(struct headcount *headcount);
 
 /*
  * How far a sum has grown, and moves `last` there. The kernel's sums are read without a lock, so one

@@ -5,14 +5,13 @@
  * The bounds rely on two properties: the speed never falls as threads are added, and the speed of
  * each thread never rises.
  */
-#include "model/cpu_share.h"
+#include "analysis/competition.h"
 
 #include <math.h>
 
-double cpu_share_speed(const struct model_station *cpus, double runnable)
+double speed_at_cpus(const struct competition *others, double cpus, double runnable)
 {
-    const struct competition *others = &cpus->competition;
-    double left = cpus->servers * (1 - others->background);
+    double left = cpus * (1 - others->background);
     double share = 1 / (1 + others->weight / (others->as_group ? 1 : runnable));
 
     return fmin(runnable, fmax(left * share, left - others->rivals));

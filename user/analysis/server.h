@@ -1,0 +1,118 @@
+/*
+ * What following the jobs' threads shows of the server: its groups of threads, its lock, its budgets
+ * and its competitors. Times are seconds a job. docs/threads.md has the method.
+ */
+#pragma once
+
+#include "analysis/system.h"
+#include "core/work.h"
+
+/* Smaller groups past these count only towards the CPUs' demand. */
+#define SERVER_GROUPS_MAX 8
+#define SERVER_BUDGETS_MAX (TIERS + 1)
+/* The resources that a server adds to the hardware: the CPUs, its groups, its lock and budgets. */
+#define SERVER_RESOURCES_MAX (2 + SERVER_GROUPS_MAX + SERVER_BUDGETS_MAX)
+
+/*
+ * How far a job's CPU time may be at another load from what was measured, as a factor either way.
+ * Caches, batching and the machine's own speed all move it, and one load shows none of that. Less
+ * and the ranges miss on real servers, and more makes them useless. `make validate` shows both.
+ */
+#define CPU_TIME_DRIFT 1.22
+/* The same for a sleep, as a share. Timers are kept to, but a waking takes longer on an idle CPU. */
+#define SLEEP_DRIFT 0.04
+
+struct interval {
+    double low, high;
+};
+
+/* Threads of one tier, name and role. */
+struct thread_group {
+    struct station_label name; /* "threads:gunicorn" */
+    uint32_t tier, role;
+    double threads;
+    struct interval size; /* What `threads` could be. `high` may be infinite. */
+    bool is_limit;        /* False where there is a thread for each connection or job. */
+    bool is_event_loop;   /* A request that waits in epoll leaves its thread free. */
+    bool are_processes;
+    double busy[ACTIVITIES]; /* For how long a job holds one of them, by activity. */
+    double running_after;    /* The part of busy[RUNNING] that lies outside the response time. */
+    double late;             /* Sleeps after the response's first byte, beside busy[]. */
+    double waking;           /* What a job costs more if it finds the thread asleep. */
+    double waking_share;     /* The share of the jobs that did. */
+    double running_variation, sleep_variation; /* Standard deviations, over the means. */
+};
+
+/* The wait for other threads that serve requests, taken as one lock. */
+struct server_lock {
+    bool is_seen;
+    size_t group; /* Whose threads wait most. */
+    double wait, waits;
+    double servers;
+    double hold, variation;
+    struct interval hold_range;
+    double running_share; /* Of the hold. Undefined if no whole hold was seen. */
+};
+
+struct server_budget {
+    struct station_label name; /* "quota:/web" */
+    enum resource_type type;
+    uint32_t tiers;    /* A bit for each that is under it. */
+    double allowed;    /* CPUs, or 1 for a limit on I/O. */
+    double period;     /* In seconds, not per job. */
+    double use;        /* CPU time; for a limit, the time in which a job's I/O is allowed. */
+    double background; /* The share of the allowance that other work in the cgroup takes. */
+};
+
+struct server {
+    struct thread_group groups[SERVER_GROUPS_MAX]; /* By tier, and in it the readers first. */
+    size_t group_count;
+    struct server_lock lock;
+    struct server_budget budgets[SERVER_BUDGETS_MAX];
+    size_t budget_count;
+
+    double cpus;                         /* Those that its threads may use. */
+    double running, runnable, throttled; /* Of all its threads. */
+    double turns;
+    double client_running; /* Clients on the same CPUs: no demand, but it grows with the load. */
+    double others_running; /* All but the server's, yielding work included, in CPUs. */
+    double yielding;       /* In CPUs. */
+    struct competition competition;
+
+    /* The part of time_spent's waits that helpers' work was put in place of, from 0 to 1. */
+    double helped_share;
+    double think_variation;
+    double lost_events, refused_events, events;
+};
+
+/*
+ * Gives the system its server and time_spent, and makes its resources the jobs' own. Changes nothing
+ * where no thread was seen at work. Returns 0 or -ENOMEM.
+ */
+int server_analyse(const struct work *work, double seconds, struct system_figures *system);
+
+/* A job's time in a thread of the group, less its waits for CPUs, quotas and the lock. */
+double group_demand(const struct thread_group *group);
+/* Two standard errors of a mean over the jobs, as a share of it. */
+double sampling_error(const struct system_figures *system, double variation);
+
+/* For a resource of software: "all 4 workers are busy 92% of the time, mostly asleep". */
+struct phrase server_diagnosis(const struct system_figures *system, const struct resource *resource);
+/* "more workers would help, more CPUs would not" */
+struct phrase server_remedy(const struct system_figures *system, const struct resource *resource);
+void server_caveats(const struct system_figures *system, struct claims *claims);
+
+/* Between the files of the analysis. */
+
+/* The entries of each group, in the order of server->groups. */
+void server_find_groups(const struct work *work, struct system_figures *system,
+                        const struct work_entry *entries[SERVER_GROUPS_MAX]);
+void server_find_lock(const struct work *work, const struct work_entry *const *entries,
+                      struct system_figures *system);
+void server_divide_time(const struct work *work, struct system_figures *system);
+void server_list_resources(const struct work *work, double seconds, struct system_figures *system);
+const struct thread_group *server_group_of(const struct server *server,
+                                           const struct resource *resource);
+
+/* The standard deviation over the mean of `count` values, from their sum and squared ticks. */
+double variation_of(double count, double sum_ns, double squares);

@@ -1,0 +1,194 @@
+/*
+ * A lock that nobody waits for makes no event, so its holding time must come from the waits. Two
+ * things tell it. A thread that waited for the lock and hands it to one that waited all along has
+ * shown one whole hold. And only one holding time makes a queue wait as long as was measured.
+ */
+#include "analysis/server.h"
+
+/* Fewer or shorter waits than these are those of any runtime's allocator or collector. */
+#define WAITS_MIN 5
+#define WAIT_SHARE_MIN 0.005
+/* Fewer whole holds than this say too little of their mean and spread. */
+#define HOLDS_MIN 8
+/* Whole holds further than this factor from the waits' answer are of a lock taken several times. */
+#define HOLDS_AGREE 1.7
+/* What the queue's formula itself may err by, for holds of any distribution. */
+#define FORMULA_ERROR 0.08
+/* Waits that began with fewer requests open hold under this share of the time, and are strays. */
+#define STRAY_SHARE 0.03
+/* Past this many users, more change the queue's waiting by too little to matter. */
+#define USERS_MAX 2000
+
+struct evidence_of_lock {
+    double holds, hold_ns, hold_squares, hold_running_ns;
+    double waited; /* By whichever group waited most. */
+};
+
+struct lock_queue {
+    double users, servers, throughput, wait;
+};
+
+/* The mean wait of so many users at so many servers, with exponential times. */
+static double exponential_wait(const struct lock_queue *queue, double hold)
+{
+    double away = fmax(queue->users / queue->throughput - queue->wait - hold, hold / USERS_MAX);
+    double weight = 1, all = 0, waits = 0;
+
+    /* An arrival finds the queue as it would be without its own user. */
+    for (int n = 0; n < queue->users; n++) {
+        all += weight;
+        waits += weight * fmax(n + 1 - queue->servers, 0) * hold / queue->servers;
+        weight *= (queue->users - 1 - n) * hold / away / fmin(n + 1, queue->servers);
+        if (weight > 1e100) {
+            all /= weight;
+            waits /= weight;
+            weight = 1;
+        }
+    }
+    return waits / all;
+}
+
+/* The hold that gives this wait, but no longer than the throughput allows. */
+static double hold_for_wait(const struct lock_queue *queue, double wait, double variation)
+{
+    double low = 0, high = queue->servers / queue->throughput;
+
+    for (int step = 0; step < 30; step++) {
+        double hold = (low + high) / 2;
+
+        if ((1 + variation * variation) / 2 * exponential_wait(queue, hold) < wait)
+            low = hold;
+        else
+            high = hold;
+    }
+    return high;
+}
+
+/* Nobody waits until one more request is open than the lock lets in. */
+static double servers_by_levels(const struct work *work)
+{
+    const struct work_entry *levels = work_find(work, WORK_LOCK, "");
+    double all = 0, below = 0;
+
+    for (size_t n = 0; n < LOCK_LEVELS; n++)
+        all += work_count(levels, n);
+    for (size_t n = 0; n < LOCK_LEVELS; n++)
+        if ((below += work_count(levels, n)) > STRAY_SHARE * all)
+            return fmax((double)n - 1, 1);
+    return 1;
+}
+
+static struct evidence_of_lock gather(struct server *server, const struct work_entry *const *entries)
+{
+    struct evidence_of_lock evidence = {0};
+    struct server_lock *lock = &server->lock;
+
+    for (size_t i = 0; i < server->group_count; i++) {
+        double wait = server->groups[i].busy[ON_LOCK];
+
+        if (wait == 0)
+            continue;
+        lock->wait += wait;
+        lock->waits += work_count(entries[i], THREAD_LOCK_WAITS);
+        evidence.holds += work_count(entries[i], THREAD_HOLDS);
+        evidence.hold_ns += work_count(entries[i], THREAD_HOLD_NS);
+        evidence.hold_squares += work_count(entries[i], THREAD_HOLD_SQUARES);
+        evidence.hold_running_ns += work_count(entries[i], THREAD_HOLD_RUNNING);
+        if (wait > evidence.waited) {
+            evidence.waited = wait;
+            lock->group = i;
+        }
+    }
+    return evidence;
+}
+
+/* Under a long queue the levels are all high, but the lock is full, and so shows its size. */
+static double count_servers(const struct work *work, const struct system_figures *system,
+                            double whole_hold)
+{
+    const struct server *server = system->server;
+    double by_levels = servers_by_levels(work);
+    double longest = isnan(whole_hold) ? group_demand(&server->groups[server->lock.group])
+                                       : whole_hold;
+
+    if (server->lock.wait < longest)
+        return by_levels;
+    return fmin(by_levels, fmax(round(system->throughput * longest), 1));
+}
+
+/* Waits far shorter than a job's sleeps are for a lock that is not held across them. */
+static double longest_hold(const struct system_figures *system, double servers)
+{
+    const struct server_lock *lock = &system->server->lock;
+    const struct thread_group *group = &system->server->groups[lock->group];
+    double each_wait = lock->wait * system->completions / lock->waits;
+    double blocked = group_demand(group) - group->busy[RUNNING];
+
+    if (each_wait < blocked / (5 * (servers + 1)))
+        return fmin(group->busy[RUNNING] + group->busy[RUNNABLE], servers / system->throughput);
+    return servers / system->throughput;
+}
+
+/* From the waits alone. Without whole holds, their spread could be anything from none to much. */
+static void estimate_from_waits(struct server_lock *lock, const struct lock_queue *queue,
+                                bool knows_variation)
+{
+    double doubt = 1 + 2 * 1.7 / sqrt(lock->waits);
+
+    lock->hold = hold_for_wait(queue, lock->wait, lock->variation);
+    lock->hold_range.low =
+        hold_for_wait(queue, lock->wait / doubt, knows_variation ? lock->variation : 1) *
+        (1 - FORMULA_ERROR);
+    lock->hold_range.high =
+        hold_for_wait(queue, lock->wait * doubt, knows_variation ? lock->variation : 0) *
+        (1 + FORMULA_ERROR);
+}
+
+/* Each estimate weighs by its precision. */
+static void add_whole_holds(struct server_lock *lock, double whole_hold, double holds)
+{
+    double by_waits = (lock->hold_range.high - lock->hold_range.low) / 2 / lock->hold;
+    double by_holds = hypot(2 * lock->variation / sqrt(holds), FORMULA_ERROR / 2);
+    double weight = by_waits * by_waits / (by_waits * by_waits + by_holds * by_holds);
+    double doubt = 1 + by_holds * sqrt(weight);
+
+    lock->hold = weight * whole_hold + (1 - weight) * lock->hold;
+    lock->hold_range = (struct interval){lock->hold / doubt, lock->hold * doubt};
+}
+
+static void estimate_hold(const struct work *work, const struct evidence_of_lock *evidence,
+                          struct system_figures *system)
+{
+    struct server_lock *lock = &system->server->lock;
+    bool has_holds = evidence->holds >= HOLDS_MIN && evidence->hold_ns > 0;
+    double whole_hold = has_holds ? evidence->hold_ns / NS_PER_SECOND / evidence->holds : NAN, most;
+    struct lock_queue queue = {.throughput = system->throughput, .wait = lock->wait};
+
+    lock->servers = queue.servers = count_servers(work, system, whole_hold);
+    queue.users = system->cycle_think_time > 0
+                      ? fmin(fmax(round(system->users), queue.servers + 1), USERS_MAX)
+                      : USERS_MAX;
+    lock->variation = has_holds
+                          ? variation_of(evidence->holds, evidence->hold_ns, evidence->hold_squares)
+                          : system->server->groups[lock->group].running_variation;
+    lock->running_share = has_holds ? fmin(evidence->hold_running_ns / evidence->hold_ns, 1)
+                                    : undefined(REASON_TOO_FEW_JOBS);
+    estimate_from_waits(lock, &queue, has_holds);
+    if (whole_hold < HOLDS_AGREE * lock->hold && lock->hold < HOLDS_AGREE * whole_hold)
+        add_whole_holds(lock, whole_hold, evidence->holds);
+    most = longest_hold(system, lock->servers);
+    lock->hold = fmin(lock->hold, most);
+    lock->hold_range.low = fmin(lock->hold_range.low, lock->hold);
+    lock->hold_range.high = fmin(lock->hold_range.high, most);
+}
+
+void server_find_lock(const struct work *work, const struct work_entry *const *entries,
+                      struct system_figures *system)
+{
+    struct server_lock *lock = &system->server->lock;
+    struct evidence_of_lock evidence = gather(system->server, entries);
+
+    lock->is_seen = lock->waits >= WAITS_MIN && lock->wait >= WAIT_SHARE_MIN * system->response_time;
+    if (lock->is_seen)
+        estimate_hold(work, &evidence, system);
+}
