@@ -1,6 +1,6 @@
 /*
- * The jobs' own part of each disk's and link's work. A bio is theirs if a thread at work submits it,
- * or a kernel thread does for their cgroup, as after a throttle and in writeback.
+ * The jobs' own part of each disk's and link's work. A bio is theirs if a thread at work submits
+ * it, or a kernel thread does for their cgroup, as after a throttle and in writeback.
  */
 #pragma once
 
@@ -117,7 +117,8 @@ INLINE void complete(const struct gendisk *disk, const struct bio *bio)
         return;
     device_add(device, DEVICE_COMPLETIONS, 1);
     device_add(device, DEVICE_RESIDENCE_NS, elapsed(submitted_ns, now));
-    device_add(device, DEVICE_HELD_NS, elapsed(last_ns > submitted_ns ? last_ns : submitted_ns, now));
+    device_add(device, DEVICE_HELD_NS,
+               elapsed(last_ns > submitted_ns ? last_ns : submitted_ns, now));
 }
 
 /* A flush has no bio, so its time goes to the first write that was waiting for it. */

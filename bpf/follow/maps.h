@@ -75,8 +75,8 @@ struct thread {
     __u32 throttle_mark, stint_answers;
     struct token token;
     __u64 last_socket, burst_ns, stint_ns;
-    __u64 woken_ns;   /* When its latest sleep ended. */
-    __u64 resumed_ns; /* The same, unless a client ended it. */
+    __u64 woken_ns;                       /* When its latest sleep ended. */
+    __u64 resumed_ns;                     /* The same, unless a client ended it. */
     __u64 granted_ns, granted_running_ns; /* When it got a lock that it waited for, or 0. */
     __u64 futex, futex_timed_ns;          /* What it last waited on, and its timeouts there. */
     struct {
@@ -89,8 +89,9 @@ struct thread {
     __u64 sums[THREAD_SUMS];
 
     __u64 born_ns;
-    __u64 family; /* The same for processes that forked from one program without starting another. */
-    __u32 place;  /* Where it sleeps: its system call and the depth of its stack. */
+    __u64
+        family;  /* The same for processes that forked from one program without starting another. */
+    __u32 place; /* Where it sleeps: its system call and the depth of its stack. */
     __u32 process;
     bool is_leader, is_founder, was_born; /* The last: while it was followed. */
     bool has_own_name;                    /* Another than its process's. */

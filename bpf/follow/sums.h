@@ -7,8 +7,8 @@
 /* What a thread is doing. The sleeps come first, by what ends them. */
 enum activity {
     ON_DISK,
-    ON_LOCK,    /* Another thread that serves requests. */
-    ON_HELPER,  /* A thread that does not: a worker of a pool, or a child. */
+    ON_LOCK,   /* Another thread that serves requests. */
+    ON_HELPER, /* A thread that does not: a worker of a pool, or a child. */
     ON_TIMER,
     ON_NETWORK, /* A packet, or another program. */
     ON_UNKNOWN,
@@ -45,10 +45,10 @@ enum thread_sum {
     THREAD_QUEUED = THREAD_PARKED + SLEEPS, /* Requests' waits for it to get to them. */
     THREAD_LATE,                            /* Its sleeps between the parts of a response. */
     THREAD_ANSWERS,
-    THREAD_RESIDENCE, /* Of the requests that it answered. */
-    THREAD_PARKS,     /* How often it turned from an open request to another. */
-    THREAD_SWITCHES,  /* Answers on another connection than its last. */
-    THREAD_TURNS,     /* On a CPU. */
+    THREAD_RESIDENCE,     /* Of the requests that it answered. */
+    THREAD_PARKS,         /* How often it turned from an open request to another. */
+    THREAD_SWITCHES,      /* Answers on another connection than its last. */
+    THREAD_TURNS,         /* On a CPU. */
     THREAD_BURST_SQUARES, /* Of its running time from one piece of work to the next. */
     THREAD_SLEEP_SQUARES, /* Of its timed sleeps and waits on the network. */
     THREAD_LOCK_WAITS,

@@ -1,7 +1,7 @@
 /*
  * The table of followed threads, and each one's clock. A thread gets a record when it reads or
- * answers a request, or when a thread that is at work wakes or starts it. So do the sleeping threads
- * of the same program, which may be a pool's idle workers. The loader deletes the dead.
+ * answers a request, or when a thread that is at work wakes or starts it. So do the sleeping
+ * threads of the same program, which may be a pool's idle workers. The loader deletes the dead.
  */
 #pragma once
 

@@ -78,8 +78,9 @@ INLINE bool enlist_callee(struct waking *waking)
     __u8 tier = waking->sleeper->tier + 1;
 
     if (jobs_are_processes() || !waking->sleeper->is_engaged || tier >= TIERS ||
-        (waking->waker && waking->waker->role) || waking->task->tgid == waking->sleeping_task->tgid ||
-        !requests_open() || !is_replying(waking))
+        (waking->waker && waking->waker->role) ||
+        waking->task->tgid == waking->sleeping_task->tgid || !requests_open() ||
+        !is_replying(waking))
         return false;
     if (!waking->waker)
         waking->waker = add_thread(waking->task, tier, THREAD_RUNNING, waking->now);

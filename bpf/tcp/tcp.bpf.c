@@ -41,7 +41,7 @@ struct slot {
     __u32 port_index;
     __u32 flags;
     __u32 unused;
-    __u64 suspect_ns; /* The asked_ns of a request that the last sweep found answered. */
+    __u64 suspect_ns;           /* The asked_ns of a request that the last sweep found answered. */
     struct request_marks marks; /* The loader cuts this off unless threads are followed. */
 };
 
@@ -442,13 +442,12 @@ int BPF_PROG(follow_copy, const struct sock *sock)
 
 INLINE void follow_transmission(const struct sk_buff *packet, const struct sock *sock)
 {
-    bool is_own = sock && follow_sending((struct sending){
-                              .is_from_port = sock->__sk_common.skc_num == follow_settings.port,
-                              .is_to_port =
-                                  sock->__sk_common.skc_dport == bpf_htons(follow_settings.port),
-                              .is_accepted = is_open(sock->__sk_common.skc_state) &&
-                                             sock->sk_max_ack_backlog,
-                          });
+    bool is_own =
+        sock && follow_sending((struct sending){
+                    .is_from_port = sock->__sk_common.skc_num == follow_settings.port,
+                    .is_to_port = sock->__sk_common.skc_dport == bpf_htons(follow_settings.port),
+                    .is_accepted = is_open(sock->__sk_common.skc_state) && sock->sk_max_ack_backlog,
+                });
 
     if (link_can_queue(packet->dev))
         follow_packet(address_of(packet->dev), packet->dev->name, packet->len, is_own);

@@ -109,7 +109,8 @@ static int analyse(struct analyst *analyst, const struct observation *observatio
     if (analyst->jobs.type == JOBS_NONE || (analyst->jobs.type == JOBS_COUNTED && !is_whole_run))
         return 0;
     analysis->system = &analyst->system;
-    return system_analyse(&analyst->jobs, observation, analyst->figures, is_whole_run, &analyst->system);
+    return system_analyse(&analyst->jobs, observation, analyst->figures, is_whole_run,
+                          &analyst->system);
 }
 
 int analyst_add(struct analyst *analyst, const struct observation *observation,

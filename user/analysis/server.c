@@ -86,9 +86,9 @@ static void read_competition(const struct work_entry *entry, struct system_figur
     server->client_running = per_job(system, use[CPU_CLIENT]);
     server->others_running = fmax(busy_ns - own_ns, 0) / seen_ns;
     server->yielding = use[CPU_YIELDING] / seen_ns;
-    others->background = fmin(fmax(use[CPU_OTHER] + use[CPU_MEMBER] - own_ns, 0) / seen_ns /
-                                  server->cpus,
-                              BACKGROUND_MAX);
+    others->background =
+        fmin(fmax(use[CPU_OTHER] + use[CPU_MEMBER] - own_ns, 0) / seen_ns / server->cpus,
+             BACKGROUND_MAX);
     others->rivals = count_rivals(entry, system, busy_ns);
     if (others->rivals == 0)
         return;
@@ -138,10 +138,9 @@ static const struct work_entry *find_server(const struct work *work,
     const struct station *jobs = system->jobs_station ? system->jobs_station->station : NULL;
     const char *of_command = jobs ? jobs->kind->jobs.preferred : NULL;
 
-    return work_find(work, WORK_SERVER,
-                     !jobs || (of_command && strcmp(jobs->name, of_command) == 0)
-                         ? ""
-                         : system->jobs.text);
+    return work_find(
+        work, WORK_SERVER,
+        !jobs || (of_command && strcmp(jobs->name, of_command) == 0) ? "" : system->jobs.text);
 }
 
 /* Work that covers only a part of the time, as after an append, is not that of all the jobs. */

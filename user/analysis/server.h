@@ -1,6 +1,6 @@
 /*
- * What following the jobs' threads shows of the server: its groups of threads, its lock, its budgets
- * and its competitors. Times are seconds a job. docs/threads.md has the method.
+ * What following the jobs' threads shows of the server: its groups of threads, its lock, its
+ * budgets and its competitors. Times are seconds a job. docs/threads.md has the method.
  */
 #pragma once
 
@@ -19,7 +19,8 @@
  * and the ranges miss on real servers, and more makes them useless. `make validate` shows both.
  */
 #define CPU_TIME_DRIFT 1.22
-/* The same for a sleep, as a share. Timers are kept to, but a waking takes longer on an idle CPU. */
+/* The same for a sleep, as a share. Timers are kept to, but a waking takes longer on an idle CPU.
+ */
 #define SLEEP_DRIFT 0.04
 
 struct interval {
@@ -86,8 +87,8 @@ struct server {
 };
 
 /*
- * Gives the system its server and time_spent, and makes its resources the jobs' own. Changes nothing
- * where no thread was seen at work. Returns 0 or -ENOMEM.
+ * Gives the system its server and time_spent, and makes its resources the jobs' own. Changes
+ * nothing where no thread was seen at work. Returns 0 or -ENOMEM.
  */
 int server_analyse(const struct work *work, double seconds, struct system_figures *system);
 
@@ -97,7 +98,8 @@ double group_demand(const struct thread_group *group);
 double sampling_error(const struct system_figures *system, double variation);
 
 /* For a resource of software: "all 4 workers are busy 92% of the time, mostly asleep". */
-struct phrase server_diagnosis(const struct system_figures *system, const struct resource *resource);
+struct phrase server_diagnosis(const struct system_figures *system,
+                               const struct resource *resource);
 /* "more workers would help, more CPUs would not" */
 struct phrase server_remedy(const struct system_figures *system, const struct resource *resource);
 void server_caveats(const struct system_figures *system, struct claims *claims);

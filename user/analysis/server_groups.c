@@ -1,4 +1,5 @@
-/* Tells of each group of threads how many it has, whether that limits it, and what a job costs it. */
+/* Tells of each group of threads how many it has, whether that limits it, and what a job costs it.
+ */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -88,7 +89,8 @@ static double most_open(const struct system_figures *system)
     return system->jobs_station ? system->jobs_station->n_max : 0;
 }
 
-/* With no two requests open at once nothing shows, and a program's first thread is likely a loop. */
+/* With no two requests open at once nothing shows, and a program's first thread is likely a loop.
+ */
 static bool is_event_loop(const struct work_entry *entry, const struct system_figures *system)
 {
     double parks = work_count(entry, THREAD_PARKS);

@@ -78,7 +78,8 @@ static double servers_by_levels(const struct work *work)
     return 1;
 }
 
-static struct evidence_of_lock gather(struct server *server, const struct work_entry *const *entries)
+static struct evidence_of_lock gather(struct server *server,
+                                      const struct work_entry *const *entries)
 {
     struct evidence_of_lock evidence = {0};
     struct server_lock *lock = &server->lock;
@@ -108,8 +109,8 @@ static double count_servers(const struct work *work, const struct system_figures
 {
     const struct server *server = system->server;
     double by_levels = servers_by_levels(work);
-    double longest = isnan(whole_hold) ? group_demand(&server->groups[server->lock.group])
-                                       : whole_hold;
+    double longest =
+        isnan(whole_hold) ? group_demand(&server->groups[server->lock.group]) : whole_hold;
 
     if (server->lock.wait < longest)
         return by_levels;
@@ -188,7 +189,8 @@ void server_find_lock(const struct work *work, const struct work_entry *const *e
     struct server_lock *lock = &system->server->lock;
     struct evidence_of_lock evidence = gather(system->server, entries);
 
-    lock->is_seen = lock->waits >= WAITS_MIN && lock->wait >= WAIT_SHARE_MIN * system->response_time;
+    lock->is_seen =
+        lock->waits >= WAITS_MIN && lock->wait >= WAIT_SHARE_MIN * system->response_time;
     if (lock->is_seen)
         estimate_hold(work, &evidence, system);
 }

@@ -175,10 +175,10 @@ static void add_cpus(struct system_figures *system)
     cpus->competition = server->competition;
     cpus->background_utilization = server->others_running / server->cpus;
     set_residence(cpus, system, server->running + server->runnable + server->throttled);
-    set_limit(cpus,
-              speed_at_cpus(&server->competition, server->cpus,
-                            fmax(server->cpus, most_at_work(server))),
-              busy, around(busy, cpu_error(system)));
+    set_limit(
+        cpus,
+        speed_at_cpus(&server->competition, server->cpus, fmax(server->cpus, most_at_work(server))),
+        busy, around(busy, cpu_error(system)));
 }
 
 /* Of the time that threads wait on disks, what they would with no other job of their own there. */
@@ -256,9 +256,10 @@ static void add_group(struct system_figures *system, const struct thread_group *
 static void add_lock(struct system_figures *system)
 {
     const struct server_lock *lock = &system->server->lock;
-    struct resource *resource = add_resource(
-        system, RESOURCE_LOCK, (struct station_label){"lock"}, lock->hold, lock->servers);
-    double drift = 1 + (CPU_TIME_DRIFT - 1) * (isnan(lock->running_share) ? 1 : lock->running_share);
+    struct resource *resource = add_resource(system, RESOURCE_LOCK, (struct station_label){"lock"},
+                                             lock->hold, lock->servers);
+    double drift =
+        1 + (CPU_TIME_DRIFT - 1) * (isnan(lock->running_share) ? 1 : lock->running_share);
 
     set_residence(resource, system, lock->hold + lock->wait);
     set_limit(resource, lock->servers, lock->hold,
@@ -275,7 +276,8 @@ static void add_budget(struct system_figures *system, const struct server_budget
     set_residence(resource, system,
                   is_quota ? system->server->throttled : undefined(REASON_NOT_OBSERVABLE));
     if (is_quota)
-        demand = fmax(budget->use - waking_a_job(system->server), budget->use / 2) / budget->allowed;
+        demand =
+            fmax(budget->use - waking_a_job(system->server), budget->use / 2) / budget->allowed;
     set_limit(resource, 1 - budget->background, demand,
               around(demand, is_quota ? cpu_error(system) : sampling_error(system, 1)));
 }

@@ -8,11 +8,9 @@
 #define HELPED_SHARE_MIN 0.02
 
 static const enum time_part part_of[ACTIVITIES] = {
-    [ON_DISK] = TIME_DISK,           [ON_LOCK] = TIME_OTHER_THREADS,
-    [ON_HELPER] = TIME_OTHER_THREADS, [ON_TIMER] = TIME_SLEEP,
-    [ON_NETWORK] = TIME_NETWORK,     [ON_UNKNOWN] = TIME_UNEXPLAINED,
-    [RUNNING] = TIME_RUNNING,        [THROTTLED] = TIME_THROTTLED,
-    [RUNNABLE] = TIME_CPU_WAIT,
+    [ON_DISK] = TIME_DISK,    [ON_LOCK] = TIME_OTHER_THREADS, [ON_HELPER] = TIME_OTHER_THREADS,
+    [ON_TIMER] = TIME_SLEEP,  [ON_NETWORK] = TIME_NETWORK,    [ON_UNKNOWN] = TIME_UNEXPLAINED,
+    [RUNNING] = TIME_RUNNING, [THROTTLED] = TIME_THROTTLED,   [RUNNABLE] = TIME_CPU_WAIT,
 };
 
 /* Returns the part of the wait for other threads that was for helpers. */
@@ -57,8 +55,8 @@ static void put_helpers_in_place(struct server *server, double helped, double sp
 }
 
 /*
- * The threads count a job's time as it is explained, and the laws as it passes, so the two differ by
- * the jobs astride the observation's ends. What no thread explained is the rest.
+ * The threads count a job's time as it is explained, and the laws as it passes, so the two differ
+ * by the jobs astride the observation's ends. What no thread explained is the rest.
  */
 static void fit_to_response_time(double response_time, double spent[TIME_PARTS])
 {

@@ -166,10 +166,10 @@ static void tell_of_neighbours(const struct system_figures *system, struct claim
     struct claim *claim;
 
     if (server->yielding >= NOTABLE_SHARE * server->cpus) {
-        claim = claims_add(claims, CLAIM_FINDING, "yielding",
-                           "Work that yields keeps the CPUs %s busy, and takes little from the %ss.",
-                           human_percent(server->yielding / server->cpus).text,
-                           system_job_noun(system));
+        claim = claims_add(
+            claims, CLAIM_FINDING, "yielding",
+            "Work that yields keeps the CPUs %s busy, and takes little from the %ss.",
+            human_percent(server->yielding / server->cpus).text, system_job_noun(system));
         claim_evidence(claim, "utilization", server->yielding / server->cpus);
     }
     if (clients >= NOTABLE_SHARE) {

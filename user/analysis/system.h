@@ -59,8 +59,8 @@ struct resource {
     double servers;        /* A whole number, from 1. */
     /* It never showed its limit, so `servers` and `max_throughput` are only lower bounds. */
     bool at_least;
-    double utilization;            /* Per server, by the jobs. */
-    double background_utilization; /* By all other work. Undefined for the whole machine. */
+    double utilization;             /* Per server, by the jobs. */
+    double background_utilization;  /* By all other work. Undefined for the whole machine. */
     struct competition competition; /* That work, as it bears on the jobs. */
     double mean_queue;
     /* The system's, were this its only resource: what the background leaves, over the demand. */

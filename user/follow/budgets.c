@@ -210,7 +210,8 @@ static int add_budget(struct work *work, enum work_type type, uint32_t tier,
 }
 
 /* Finds the tier's cgroups, or keeps the last. Returns for how long its threads ran. */
-static double survey_tier(struct tier_cgroups *cgroups, const struct headcount *headcount, uint32_t tier)
+static double survey_tier(struct tier_cgroups *cgroups, const struct headcount *headcount,
+                          uint32_t tier)
 {
     const struct counted_thread *busiest = NULL;
     uint64_t most_ns = 0;
@@ -222,7 +223,7 @@ static double survey_tier(struct tier_cgroups *cgroups, const struct headcount *
 
         all_ns += (double)ns;
         /* Where every thread that ran has ended, the one that started them will do. */
-        ns += thread->record.tier == tier && thread->record.has_worked;
+        ns += thread->record.tier == tier ? 1 + thread->record.has_worked : 0;
         if (ns > most_ns && thread->record.state != THREAD_DEAD) {
             most_ns = ns;
             busiest = thread;
@@ -235,8 +236,8 @@ static double survey_tier(struct tier_cgroups *cgroups, const struct headcount *
     return all_ns;
 }
 
-int budgets_add(struct budgets *budgets, const struct headcount *headcount, const struct devices *devices,
-                uint64_t ns, struct work *work)
+int budgets_add(struct budgets *budgets, const struct headcount *headcount,
+                const struct devices *devices, uint64_t ns, struct work *work)
 {
     struct budget limit = {0};
     int result = 0;

@@ -20,5 +20,5 @@ struct budgets {
 };
 
 /* Adds an entry for each, over `ns` of time. Returns 0 or -ENOMEM. */
-int budgets_add(struct budgets *budgets, const struct headcount *headcount, const struct devices *devices,
-                uint64_t ns, struct work *work);
+int budgets_add(struct budgets *budgets, const struct headcount *headcount,
+                const struct devices *devices, uint64_t ns, struct work *work);

@@ -48,10 +48,10 @@ static int configure(struct bpf_object *object, struct follow_plan plan)
 int follower_prepare(struct bpf_object *object, struct follow_plan plan, struct error *error)
 {
     int cpus = libbpf_num_possible_cpus(), result = cpus < 0 ? cpus : configure(object, plan);
-    const struct map_size on[] = {
-        {"follow_threads",
-         plan.max_threads > FOLLOWED_THREADS ? plan.max_threads : FOLLOWED_THREADS},
-        {"follow_cpus", cpus}};
+    const struct map_size on[] = {{"follow_threads", plan.max_threads > FOLLOWED_THREADS
+                                                         ? plan.max_threads
+                                                         : FOLLOWED_THREADS},
+                                  {"follow_cpus", cpus}};
     const struct map_size off[] = {{"follow_bios", 1}, {"follow_devices", 1}};
     struct bpf_program *program;
 
@@ -235,7 +235,8 @@ int follower_drain(struct follower *follower, struct observation *observation, s
     if (!result)
         result = devices_add(&follower->devices, work);
     if (!result)
-        result = budgets_add(&follower->budgets, &follower->headcount, &follower->devices, ns, work);
+        result =
+            budgets_add(&follower->budgets, &follower->headcount, &follower->devices, ns, work);
     if (result == -ENOMEM)
         return fail_no_memory(error);
     return result ? probe_failure(error, result, "read the threads' sums") : 0;

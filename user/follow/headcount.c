@@ -79,8 +79,8 @@ static int bury_dead(const struct headcount *headcount)
     for (size_t i = 0; i < headcount->now.count; i++) {
         const struct counted_thread *thread = &headcount->now.threads[i];
 
-        if (thread->record.state == THREAD_DEAD && bpf_map_delete_elem(headcount->map, &thread->id) &&
-            errno != ENOENT)
+        if (thread->record.state == THREAD_DEAD &&
+            bpf_map_delete_elem(headcount->map, &thread->id) && errno != ENOENT)
             return -errno;
     }
     return 0;
@@ -118,27 +118,40 @@ static void allow_every_cpu(cpu_set_t *set)
 {
     long count = sysconf(_SC_NPROCESSORS_ONLN);
 
+    /* COMMAND starts with this process's CPUs. */
+    if (sched_getaffinity(0, sizeof(*set), set) == 0)
+        return;
     for (long cpu = 0; cpu < count && cpu < CPU_SETSIZE; cpu++)
         CPU_SET(cpu, set);
 }
 
-/* While no thread that ran can be asked, the last answer stands. */
-const cpu_set_t *headcount_allowed_cpus(struct headcount *headcount)
+/* Returns whether any of those that ran, or else of the idle, could be asked. */
+static bool ask_threads(const struct thread_list *list, bool have_run, cpu_set_t *all)
 {
     size_t asked = 0;
-    cpu_set_t all, one;
+    cpu_set_t one;
 
-    CPU_ZERO(&all);
-    for (size_t i = 0; i < headcount->now.count && asked < AFFINITIES_ASKED; i++) {
-        const struct counted_thread *thread = &headcount->now.threads[i];
+    CPU_ZERO(all);
+    for (size_t i = 0; i < list->count && asked < AFFINITIES_ASKED; i++) {
+        const struct counted_thread *thread = &list->threads[i];
 
-        if (!thread->grown[THREAD_BUSY + RUNNING] || (!asked && !thread_is_visible(thread)))
+        if (thread->record.state == THREAD_DEAD ||
+            (have_run && !thread->grown[THREAD_BUSY + RUNNING]))
             continue;
-        asked++;
+        if (!asked++ && !thread_is_visible(thread))
+            return false;
         if (sched_getaffinity((pid_t)thread->id, sizeof(one), &one) == 0)
-            CPU_OR(&all, &all, &one);
+            CPU_OR(all, all, &one);
     }
-    if (CPU_COUNT(&all))
+    return CPU_COUNT(all) > 0;
+}
+
+/* While no thread can be asked, the last answer stands. */
+const cpu_set_t *headcount_allowed_cpus(struct headcount *headcount)
+{
+    cpu_set_t all;
+
+    if (ask_threads(&headcount->now, true, &all) || ask_threads(&headcount->now, false, &all))
         headcount->allowed_cpus = all;
     else if (!CPU_COUNT(&headcount->allowed_cpus))
         allow_every_cpu(&headcount->allowed_cpus);

@@ -37,8 +37,8 @@ bool thread_is_visible(const struct counted_thread *thread);
 void headcount_free(struct headcount *headcount);
 
 /*
- * How far a sum has grown, and moves `last` there. The kernel's sums are read without a lock, so one
- * can seem to step back. They may wrap.
+ * How far a sum has grown, and moves `last` there. The kernel's sums are read without a lock, so
+ * one can seem to step back. They may wrap.
  */
 static inline uint64_t growth(uint64_t *last, uint64_t now)
 {
