@@ -15,6 +15,7 @@ from lab.intervals import catch_up
 from lab.networks import namespace
 from lab.opstat import OPSTAT, ROOT, total, watch
 from lab.processes import background, sh, wait_until
+from lab.services import service
 
 
 def of(disk, name):
@@ -33,9 +34,15 @@ def wait_for_intervals(served, disk, seconds=0.5):
 
 @pytest.fixture(scope="module")
 def fleet():
-    """Two exporters and opstat itself watched one run of fio, and Prometheus has seen its end."""
+    """Two exporters and opstat itself watched one run of fio, and Prometheus has seen its end.
+
+    The second also watches a service, whose load goes on.
+    """
     with scratch_loop() as disk, exporter(disk.label, "cpu", "--by", "program") as first, \
-            exporter(disk.label) as second, prometheus([first, second]) as server:
+            service(sleep=0.01) as served, \
+            background(*served.load_command(users=1, think=0.02, seconds=600)), \
+            exporter(disk.label, "--jobs", served.label) as second, \
+            prometheus([first, second]) as server:
         with watch(disk.label, interval=0.1) as own:
             load = fio(disk, bs="256k", iodepth=4, io_size="2g", norandommap=1)
             catch_up(own)
@@ -91,7 +98,7 @@ def test_every_dashboard_query_returns_data(fleet):
 def test_the_manuals_queries_return_data(fleet):
     manual = (ROOT / "docs/prometheus.md").read_text().replace("/system.slice/db.service", "fio")
     queries = re.findall(r"^    rate\(.*?\n\n", manual, re.M | re.S)
-    assert len(queries) == 2 and all(fleet[-1].query(query) for query in queries)
+    assert len(queries) == 3 and all(fleet[-1].query(query) for query in queries)
 
 
 def test_the_dashboard_blames_only_others(fleet):
@@ -106,7 +113,7 @@ def test_the_dashboard_blames_only_others(fleet):
 
 
 def test_promtool_passes_the_metrics_and_the_manual_lists_them():
-    with exporter("disk", "cpu", "net", "tcp:1") as served:
+    with exporter("disk", "cpu", "net", "--jobs", "tcp:1") as served:
         page = served.page()
     checked = subprocess.run(["promtool", "check", "metrics"], input=page, text=True,
                              capture_output=True)
