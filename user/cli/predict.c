@@ -1,12 +1,11 @@
 /*
- * `opstat predict FILE`: reads a model or fits one to a recording, applies the what-ifs, solves it,
- * and with --against compares the answer with a second recording.
+ * `opstat predict FILE...`: reads a model or fits one to each recorded load, applies the what-ifs,
+ * solves, and with --against compares the answer with another recording.
  */
 #include <stdlib.h>
-#include <string.h>
-#include <sys/stat.h>
 
 #include "cli/output.h"
+#include "cli/predict_input.h"
 #include "cli/reading.h"
 #include "cli/what_if.h"
 #include "view/prediction.h"
@@ -20,140 +19,129 @@ struct predict_settings {
     const char *model_path, *against;
 };
 
-/* A file's observations, merged and analysed. */
-struct recorded_run {
-    struct observation observation;
-    struct analyst *analyst;
-    struct measured_system system;
-};
-
 struct predictor {
     const struct predict_settings *settings;
     struct selection selection;
-    struct recorded_run basis, later; /* FILE, unless that is a model; and --against's. */
-    struct model model;
+    struct recorded_run *runs, *later; /* The files', unless that is a model; and --against's. */
+    struct forecast forecast;
     struct comparison comparison;
     struct prediction prediction;
 };
 
-/* Standard input or a pipe cannot be looked at and then read again, so it is taken for a model. */
-static bool is_model_file(const char *path)
+static bool is_file_word(const struct arguments *arguments, size_t i)
 {
-    char start[256];
-    struct stat status;
-    size_t size;
-    FILE *file;
-
-    if (strcmp(path, "-") == 0 || (stat(path, &status) == 0 && S_ISFIFO(status.st_mode)))
-        return true;
-    file = fopen(path, "rbe");
-    if (!file)
-        return false;
-    size = fread(start, 1, sizeof(start), file);
-    fclose(file);
-    return model_recognise(start, size);
+    return i == 0 || is_recording_word(arguments->words[i]);
 }
 
-static int analyse_run(struct recorded_run *run, const struct jobs_spec *jobs, bool wants_users,
-                       struct error *error)
-{
-    struct analysis analysis;
-
-    run->analyst = analyst_new(NULL);
-    if (!run->analyst || analyst_add(run->analyst, &run->observation, &analysis))
-        return fail_no_memory(error);
-    return measured_system_find(&run->system, &analysis, jobs, wants_users, error);
-}
-
-/*
- * A job is what `jobs` says. If the user gave none, the file's own choice applies, unless it names
- * a station and the user chose the stations.
- */
-static int read_run(struct recorded_run *run, const char *path, struct source_options options,
-                    const struct jobs_spec *jobs, bool wants_users, struct error *error)
-{
-    struct observation none = {0};
-    struct progress progress = {0};
-    struct source *source = NULL;
-    int result;
-
-    options.by = BY_NONE; /* A model has no owners, and they take most of the time to read. */
-    options.progress = progress_show;
-    options.progress_context = &progress;
-    result = source_open(&source, path, &options, error);
-    if (!result)
-        result = source_next(source, &run->observation, error);
-    /* Only the end of a source tells of damage and of stations that were never found. */
-    if (result > 0)
-        result = source_next(source, &none, error);
-    progress_hide(&progress);
-    if (result >= 0) {
-        if (!jobs->type &&
-            (!options.selection->count || source_provenance(source)->jobs.type == JOBS_COUNTED))
-            jobs = &source_provenance(source)->jobs;
-        tell_notes(source_notes(source));
-        result = analyse_run(run, jobs, wants_users, error);
-        if (result)
-            error_set(error, "%s: %s", path, error->message);
-    }
-    observation_free(&none);
-    source_close(source);
-    return result;
-}
-
-static void free_run(struct recorded_run *run)
-{
-    measured_system_free(&run->system);
-    analyst_free(run->analyst);
-    observation_free(&run->observation);
-}
-
-static int load_model(struct predictor *predictor, const char *path, struct error *error)
+/* Sorts the words into stations, which it selects, and files, which no output may replace. */
+static int sort_words(struct predictor *predictor, const struct arguments *arguments,
+                      struct error *error)
 {
     const struct predict_settings *settings = predictor->settings;
-    struct source_options options = settings->source;
-    int result;
+    const struct output_settings saved = {.path = settings->model_path};
+    int result = 0;
 
-    if (is_model_file(path)) {
-        if (options.from || options.to ||
-            (!settings->against && (predictor->selection.count || settings->jobs.type)))
-            return fail(error, -EINVAL,
-                        "%s is a model: stations, --jobs, --from and --to are for a recording",
-                        path);
-        return model_read(&predictor->model, path, error);
+    for (size_t i = 1; !result && i < arguments->word_count; i++) {
+        struct arguments so_far = *arguments;
+
+        so_far.word_count = i + 1;
+        if (!is_file_word(arguments, i))
+            result = select_in_file(&predictor->selection, &so_far, i, error);
+        else if (is_model_file(arguments->words[0]) || is_model_file(arguments->words[i]))
+            result =
+                fail(error, -EINVAL,
+                     "a model cannot be combined with another file: give one model, or recordings");
+        else if (!(result = output_spares(&settings->output, arguments->words[i], error)))
+            result = output_spares(&saved, arguments->words[i], error);
     }
-    options.selection = &predictor->selection;
-    result = read_run(&predictor->basis, path, options, &settings->jobs,
-                      settings->what_if.users || settings->what_if.think.is_set, error);
-    if (result)
-        return result;
-    predictor->prediction.measured = &predictor->basis.system;
-    model_doubts(&predictor->basis.system, &predictor->prediction.doubts);
-    return model_fit(&predictor->model, &predictor->basis.system, error);
+    return result ? result : selection_add_jobs(&predictor->selection, &settings->jobs, error);
+}
+
+static int read_model(struct predictor *predictor, const char *path, struct error *error)
+{
+    const struct predict_settings *settings = predictor->settings;
+
+    if (settings->source.from || settings->source.to ||
+        (!settings->against &&
+         (predictor->selection.count || settings->jobs.type || settings->jobs.whole_machine)))
+        return fail(
+            error, -EINVAL,
+            "%s is a model: stations, --jobs, --whole-machine, --from and --to are for a recording",
+            path);
+    predictor->forecast.count = 1;
+    return model_read(&predictor->forecast.bases[0].models.likely, path, error);
+}
+
+/* A load that cannot be used is left out if it is only a part of its file, and another is left. */
+static int fit_runs(struct predictor *predictor, struct error *error)
+{
+    struct forecast *forecast = &predictor->forecast;
+    struct claims *doubts = &predictor->prediction.doubts;
+    int result = 0;
+
+    for (const struct recorded_run *run = predictor->runs; run; run = run->next) {
+        result = forecast_add(forecast, &run->system, run->path, doubts, error);
+        if (result && (result != -EDOM || !run->is_part))
+            return result;
+        if (result)
+            claim_size(claims_add(doubts, CLAIM_CAVEAT, "load_left_out",
+                                  "The part of %.200s with %s jobs a second is left out, because "
+                                  "its model does not reproduce it.",
+                                  run->path, human_number(run->system.throughput).text),
+                       1);
+        predictor->prediction.uses_parts |= run->is_part;
+    }
+    return forecast->count ? 0 : negative_code(result);
+}
+
+static int read_recordings(struct predictor *predictor, const struct arguments *arguments,
+                           struct error *error)
+{
+    const struct predict_settings *settings = predictor->settings;
+    struct run_request request = {settings->source, settings->jobs,
+                                  settings->what_if.users || settings->what_if.think.is_set,
+                                  .splits = true};
+    int result = 0;
+
+    request.source.selection = &predictor->selection;
+    for (size_t i = 0; !result && i < arguments->word_count; i++) {
+        if (i && is_file_word(arguments, i) && settings->jobs.type == JOBS_COUNTED)
+            return fail(error, -EINVAL,
+                        "a count of jobs fits one file: give it when recording each");
+        if (is_file_word(arguments, i))
+            result = runs_read(&predictor->runs, arguments->words[i], &request, error);
+    }
+    if (!result)
+        result = runs_make_alike(predictor->runs, error);
+    return result ? result : fit_runs(predictor, error);
 }
 
 /*
- * Gives the model the load of the --against recording. --from, --to and a count of jobs belong to
- * the first recording alone.
+ * Gives the models the load of the --against recording. --from, --to and a count of jobs belong to
+ * the other recordings alone.
  */
 static int take_later_load(struct predictor *predictor, struct error *error)
 {
     const struct predict_settings *settings = predictor->settings;
-    const struct measured_system *basis = predictor->prediction.measured;
-    const struct source_options options = {.selection = &predictor->selection,
-                                           .columns = settings->source.columns,
-                                           .decimal_mark = settings->source.decimal_mark};
-    struct jobs_spec jobs = {0};
+    const struct recorded_run *basis = predictor->runs;
+    struct run_request request = {{.selection = &predictor->selection,
+                                   .columns = settings->source.columns,
+                                   .decimal_mark = settings->source.decimal_mark},
+                                  {.whole_machine = settings->jobs.whole_machine},
+                                  .wants_users =
+                                      model_users(forecast_asked(&predictor->forecast)) > 0};
+    struct model *model;
     int result;
 
     if (settings->jobs.type == JOBS_STATION || !basis)
-        jobs = settings->jobs;
-    result = read_run(&predictor->later, settings->against, options, &jobs,
-                      model_users(&predictor->model) > 0, error);
-    if (!result && basis && basis->knows_jobs != predictor->later.system.knows_jobs)
+        request.jobs = settings->jobs;
+    result = runs_read(&predictor->later, settings->against, &request, error);
+    if (!result && basis && basis->system.knows_jobs != predictor->later->system.knows_jobs)
         return fail(error, -EINVAL,
                     "only one of the two files says what a job is: record both with --jobs");
-    return result ? result : model_take_load(&predictor->model, &predictor->later.system, error);
+    for (size_t i = 0; !result && (model = forecast_model(&predictor->forecast, i)); i++)
+        result = model_take_load(model, &predictor->later->system, error);
+    return result;
 }
 
 static int save_model(const struct model *model, const char *path, const char *input,
@@ -178,29 +166,20 @@ static int solve(struct predictor *predictor, struct error *error)
 {
     const struct predict_settings *settings = predictor->settings;
     struct prediction *prediction = &predictor->prediction;
-    const struct solutions *results = &prediction->results;
-    enum method method = settings->what_if.method;
-    uint64_t *users;
+    double *users;
     size_t count;
     int result = what_if_users(&settings->what_if, &users, &count, error);
 
     if (!result)
-        result = solutions_at(&prediction->results, &predictor->model, method, users, count, error);
+        result = prediction_make(prediction, &predictor->forecast, users, count, error);
     free(users);
-    if (result)
-        return result;
-    if (model_has_variability(&predictor->model) &&
-        (method == METHOD_MVA || method == METHOD_CONVOLUTION))
-        notes_add(&prediction->doubts, "%s leaves out the stations' variability: use auto",
-                  method_name(method));
-    if (settings->against) {
+    if (!result && settings->against) {
         prediction->comparison = &predictor->comparison;
-        result = comparison_make(&predictor->comparison, &predictor->model, results->items,
-                                 &predictor->later.system, error);
+        result = comparison_make(&predictor->comparison, prediction->model,
+                                 prediction->results.items, &predictor->later->system, error);
     }
     if (!result && settings->output.format == FORMAT_HTML)
-        result = solutions_for_curve(&prediction->curve, &predictor->model, method,
-                                     &results->items[results->count - 1], error);
+        result = prediction_add_curve(prediction, error);
     return result;
 }
 
@@ -246,19 +225,19 @@ static int predict(struct predictor *predictor, const struct arguments *argument
 {
     const struct predict_settings *settings = predictor->settings;
     const char *path = arguments->words[0];
-    int result = select_in_file(&predictor->selection, arguments, 1, error);
+    int result = sort_words(predictor, arguments, error);
 
     if (!result)
-        result = selection_add_jobs(&predictor->selection, &settings->jobs, error);
-    if (!result)
-        result = load_model(predictor, path, error);
+        result = is_model_file(path) ? read_model(predictor, path, error)
+                                     : read_recordings(predictor, arguments, error);
     /* As it was built: the what-ifs can be asked of the saved model again. */
     if (!result && settings->model_path)
-        result = save_model(&predictor->model, settings->model_path, path, error);
+        result =
+            save_model(forecast_asked(&predictor->forecast), settings->model_path, path, error);
     if (!result && settings->against)
         result = take_later_load(predictor, error);
     if (!result)
-        result = what_if_apply(&settings->what_if, &predictor->model, error);
+        result = what_if_apply(&settings->what_if, &predictor->forecast, error);
     if (!result)
         result = solve(predictor, error);
     if (!result)
@@ -275,17 +254,18 @@ static int run_predict(void *context, const struct arguments *arguments, struct 
     if (result)
         return result;
     predictor.prediction.origin = arguments->words[0];
-    predictor.prediction.model = &predictor.model;
     predictor.prediction.max_response = seconds_of(settings->what_if.max_response_ns);
-    result = predict(&predictor, arguments, error);
+    result = forecast_open(&predictor.forecast, settings->what_if.method, error);
+    if (!result)
+        result = predict(&predictor, arguments, error);
     for (size_t i = 0; i < predictor.prediction.doubts.count; i++)
-        tell_user("warning: %s", predictor.prediction.doubts.text[i]);
+        tell_user("warning: %s", predictor.prediction.doubts.list[i].text);
     solutions_free(&predictor.prediction.results);
     solutions_free(&predictor.prediction.curve);
     comparison_free(&predictor.comparison);
-    model_free(&predictor.model);
-    free_run(&predictor.basis);
-    free_run(&predictor.later);
+    forecast_free(&predictor.forecast);
+    runs_free(predictor.runs);
+    runs_free(predictor.later);
     selection_free(&predictor.selection);
     return result;
 }
@@ -297,18 +277,22 @@ static const struct option_spec predict_options[] = {
      "write the model, before any what-if, for editing"},
     {"jobs", "WHAT", set_jobs, offsetof(struct predict_settings, jobs),
      "what a job is in the recording: tcp:PORT, procs, or one of COUNT"},
+    {"whole-machine", NULL, set_flag, offsetof(struct predict_settings, jobs.whole_machine),
+     "charge all work to the jobs, and leave out their threads"},
     {0},
 };
 
 const struct command predict_command = {
     .name = "predict",
-    .usage = "FILE [STATION...]",
+    .usage = "FILE... [STATION...]",
     .summary = "Predict throughput and response time under another load",
-    .details = "FILE is a model in JSON, or anything that report reads.\n"
+    .details = "FILE is a model in JSON, or anything that report reads. Recordings of several\n"
+               "loads are used together.\n"
                "\n"
                "Examples:\n"
                "  opstat predict light.opstat --users 1..64\n"
                "  opstat predict light.opstat --faster sda=2 --max-response 20ms\n"
+               "  opstat predict light.opstat busy.opstat --load 2 --servers threads=8\n"
                "  opstat predict light.opstat --against heavy.opstat\n",
     .options =
         (const struct option_group[]){

@@ -88,8 +88,26 @@ static int parse_quota(const char *text, double *cpus, struct error *error)
     return 0;
 }
 
-static int apply_changes(const struct changes *changes, struct model *model, const char *option,
-                         int (*parse)(const char *, double *, struct error *),
+/* A station may be missing from the models of some loads, but not from all. */
+static int change_models(struct forecast *forecast,
+                         int (*change)(struct model *, const char *, double, struct error *),
+                         const char *pattern, double value, struct error *error)
+{
+    struct model *model;
+    bool was_found = false;
+
+    for (size_t i = 0; (model = forecast_model(forecast, i)); i++) {
+        int result = change(model, pattern, value, error);
+
+        if (result && result != -ENOENT)
+            return result;
+        was_found |= !result;
+    }
+    return was_found ? 0 : -ENOENT;
+}
+
+static int apply_changes(const struct changes *changes, struct forecast *forecast,
+                         const char *option, int (*parse)(const char *, double *, struct error *),
                          int (*change)(struct model *, const char *, double, struct error *),
                          struct error *error)
 {
@@ -101,30 +119,39 @@ static int apply_changes(const struct changes *changes, struct model *model, con
         int result = parse(equals + 1, &value, error);
 
         copy_text(pattern, size < sizeof(pattern) ? size : sizeof(pattern), word);
-        if (result || (result = change(model, pattern, value, error)))
+        if (result || (result = change_models(forecast, change, pattern, value, error)))
             return fail(error, result, "--%s: %s", option, error->message);
     }
     return 0;
 }
 
-int what_if_apply(const struct what_if *what_if, struct model *model, struct error *error)
+static int change_stations(const struct what_if *what_if, struct forecast *forecast,
+                           struct error *error)
 {
     int result =
-        apply_changes(&what_if->faster, model, "faster", parse_amount, model_speed_up, error);
+        apply_changes(&what_if->faster, forecast, "faster", parse_amount, model_speed_up, error);
 
     if (!result)
-        result = apply_changes(&what_if->servers, model, "servers", parse_amount, model_set_servers,
-                               error);
+        result = apply_changes(&what_if->servers, forecast, "servers", parse_amount,
+                               model_set_servers, error);
     if (!result)
         result =
-            apply_changes(&what_if->quotas, model, "quota", parse_quota, model_set_quota, error);
-    if (!result && what_if->think.is_set)
+            apply_changes(&what_if->quotas, forecast, "quota", parse_quota, model_set_quota, error);
+    return result;
+}
+
+int what_if_apply(const struct what_if *what_if, struct forecast *forecast, struct error *error)
+{
+    int result = change_stations(what_if, forecast, error);
+    struct model *model;
+
+    for (size_t i = 0; !result && what_if->think.is_set && (model = forecast_model(forecast, i));
+         i++)
         result = model_set_think_time(model, seconds_of(what_if->think.ns), error);
     if (!result && what_if->load > 0)
-        result = model_scale_load(model, what_if->load, error);
+        result = model_scale_load(forecast_asked(forecast), what_if->load, error);
     if (!result && what_if->max_response_ns)
-        result = model_load_for_response(model, what_if->method,
-                                         seconds_of(what_if->max_response_ns), error);
+        result = forecast_load_for_response(forecast, seconds_of(what_if->max_response_ns), error);
     return result;
 }
 
@@ -147,8 +174,7 @@ static uint64_t take_users(const char **at, const char *prefix, uint64_t otherwi
     return users <= MODEL_USERS_MAX ? users : 0;
 }
 
-int what_if_users(const struct what_if *what_if, uint64_t **users, size_t *count,
-                  struct error *error)
+int what_if_users(const struct what_if *what_if, double **users, size_t *count, struct error *error)
 {
     const char *at = what_if->users;
 
@@ -170,7 +196,7 @@ int what_if_users(const struct what_if *what_if, uint64_t **users, size_t *count
                         (unsigned long long)first, (unsigned long long)last,
                         (unsigned long long)(last - first) / 1000 + 1);
         for (; first <= last; first += step)
-            (*users)[(*count)++] = first;
+            (*users)[(*count)++] = (double)first;
     }
     return 0;
 }

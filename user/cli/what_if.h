@@ -2,7 +2,7 @@
 #pragma once
 
 #include "cli/command.h"
-#include "model/solver.h"
+#include "model/forecast.h"
 
 #define CHANGES_MAX 64
 
@@ -24,7 +24,7 @@ struct what_if {
 extern const struct option_spec what_if_options[];
 
 /* Applies --faster, --servers, --quota, --think, --load and --max-response. */
-int what_if_apply(const struct what_if *what_if, struct model *model, struct error *error);
+int what_if_apply(const struct what_if *what_if, struct forecast *forecast, struct error *error);
 /* The numbers that --users lists, to be freed. None if it was not given. */
-int what_if_users(const struct what_if *what_if, uint64_t **users, size_t *count,
+int what_if_users(const struct what_if *what_if, double **users, size_t *count,
                   struct error *error);

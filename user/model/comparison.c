@@ -2,7 +2,8 @@
 #include "model/comparison.h"
 
 #include <stdlib.h>
-#include <string.h>
+
+#include "model/route_limits.h"
 
 /*
  * Below this utilization, background noise outweighs the load. Lower would fail a prediction on an
@@ -16,24 +17,40 @@ static struct compared compare(double predicted, double measured)
                              ratio(predicted - measured, measured, REASON_NEVER_BUSY)};
 }
 
-/* A model written by hand may say "sda" for "disk:sda". */
-static const struct resource *find_resource(const struct system_figures *figures, const char *name)
+/* An open model's throughput is a point, which only rounding can miss. */
+static bool is_within(struct span range, double value)
 {
-    for (size_t i = 0; i < figures->resource_count; i++) {
-        const struct resource *resource = &figures->resources[i];
-
-        if (strcmp(resource->name.text, name) == 0 ||
-            (resource->station && strcmp(resource->station->station->name, name) == 0))
-            return resource;
-    }
-    return NULL;
+    return value >= range.low * (1 - 1e-9) && value <= range.high * (1 + 1e-9);
 }
 
-static struct station_comparison compare_station(const struct model_station *station,
-                                                 const struct station_result *predicted,
-                                                 const struct measured_system *measured)
+/* Who waits for a thread or a budget is not counted, so only the utilization can be judged. */
+static struct station_comparison compare_software(const struct model_station *station,
+                                                  const struct station_result *predicted,
+                                                  const struct measured_system *measured)
 {
-    const struct resource *resource = find_resource(&measured->figures, station->name);
+    const struct resource *resource = measured_resource(measured, station->name);
+    double unseen = undefined(REASON_NOT_OBSERVABLE);
+    struct station_comparison result = {station->name, compare(predicted->utilization, unseen),
+                                        compare(predicted->mean_queue, unseen), TOO_IDLE_TO_JUDGE};
+
+    if (!resource)
+        return result;
+    result.utilization = compare(predicted->utilization,
+                                 station->type == MODEL_BUDGET
+                                     ? resource->utilization
+                                     : measured->throughput * resource->demand / station->servers);
+    if (fmax(result.utilization.predicted, result.utilization.measured) >= JUDGED_FROM)
+        result.judgement = fabs(result.utilization.error) <= UTILIZATION_TOLERANCE
+                               ? WITHIN_TOLERANCE
+                               : OUTSIDE_TOLERANCE;
+    return result;
+}
+
+static struct station_comparison compare_hardware(const struct model_station *station,
+                                                  const struct station_result *predicted,
+                                                  const struct measured_system *measured)
+{
+    const struct resource *resource = measured_resource(measured, station->name);
     /* The model's, which the second run may have inferred differently. */
     double servers = station_top_speed(station);
     double demand = resource ? measured_demand(measured, resource, servers) : 0;
@@ -60,16 +77,21 @@ int comparison_make(struct comparison *comparison, const struct model *model,
     *comparison = (struct comparison){
         .throughput = compare(solution->throughput, measured->throughput),
         .response_time = compare(solution->response_time, measured->response_time),
+        .throughput_in_range = is_within(solution->throughput_range, measured->throughput),
+        .response_time_in_range = is_within(solution->response_time_range, measured->response_time),
         .stations = calloc(model->station_count, sizeof(*comparison->stations)),
     };
     if (!comparison->stations)
         return fail_no_memory(error);
     for (size_t k = 0; k < model->station_count; k++) {
         struct station_comparison *station = &comparison->stations[comparison->station_count];
+        const struct model_station *modelled = &model->stations[k];
 
-        if (isinf(model->stations[k].servers))
+        if (isinf(route_station_size(modelled)))
             continue;
-        *station = compare_station(&model->stations[k], &solution->stations[k], measured);
+        *station = modelled->type == MODEL_HELD || modelled->type == MODEL_BUDGET
+                       ? compare_software(modelled, &solution->stations[k], measured)
+                       : compare_hardware(modelled, &solution->stations[k], measured);
         comparison->station_count++;
         comparison->misses += station->judgement == OUTSIDE_TOLERANCE;
         has_judged |= station->judgement != TOO_IDLE_TO_JUDGE && station->utilization.measured > 0;

@@ -19,15 +19,16 @@ enum judgement {
 };
 
 struct station_comparison {
-    const char *name; /* The model's. */
-    struct compared utilization, mean_queue;
+    const char *name;                        /* The model's. */
+    struct compared utilization, mean_queue; /* Software has no measured queue. */
     enum judgement judgement;
 };
 
 /* Zeroed memory may be freed. */
 struct comparison {
     struct compared throughput, response_time;
-    struct station_comparison *stations; /* The model's queues. */
+    bool throughput_in_range, response_time_in_range; /* The measured, in the predicted. */
+    struct station_comparison *stations;              /* The model's queues. */
     size_t station_count, misses;
 };
 

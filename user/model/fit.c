@@ -7,15 +7,11 @@
 #include "model/fit.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "analysis/capacity.h"
 #include "base/text.h"
 
-/*
- * No open system stays this busy: its users must be waiting for their answers. Lower would invent
- * users for a busy open system; higher would leave an open model at the brink of overload.
- */
-#define SATURATED 0.98
 /*
  * Less waiting than this, as a share of the service, says nothing of how waiting grows. Lower would
  * fit the variability to noise, and higher would leave a light run uncalibrated.
@@ -37,21 +33,7 @@
 #define NEGLIGIBLE 0.002
 /* Each costs one solution. There is no test of convergence, so too few would stop short. */
 #define CALIBRATION_ROUNDS 12
-/*
- * A resource that is less busy than this hardly shapes a prediction, and is neither calibrated nor
- * warned of. Lower would fit and warn of background noise.
- */
-#define IN_USE 0.05
-/*
- * A broken assumption earns a warning when its error is over this share of the queue or time that
- * it distorts. Lower would warn of sound runs. Higher would pass bursty ones, which
- * tests/cli/test_predict.py notices.
- */
-#define DOUBTFUL 0.25
-/* Arrivals may differ from completions by this share of them before a warning. */
-#define IMBALANCE_MAX 0.05
-/* The utilization from which an open model warns of even or self-limiting arrivals. */
-#define BUSY_ENOUGH_TO_QUEUE 0.5
+#define CLOSING_ROUNDS 4
 
 /* The run's only active source of jobs, or else every visit to any resource as one job. */
 static struct jobs_spec choose_jobs(const struct analysis *run, bool *knows_jobs)
@@ -96,11 +78,11 @@ int measured_system_find(struct measured_system *system, const struct analysis *
         return fail(error, -ENODEV, "%s was not recorded: give --jobs a count", jobs->text);
     if (!(figures->throughput > 0))
         return fail(error, -EINVAL, "no job completed, so there is nothing to model");
-    if (!figures->bottleneck)
+    if (!figures->tightest)
         return fail(error, -EINVAL, "no resource did any work: record cpu, disk or net as well");
     system->throughput = figures->throughput;
     system->response_time = figures->point.response_time;
-    system->is_closed = wants_users || figures->bottleneck->utilization >= SATURATED ||
+    system->is_closed = wants_users || figures->tightest->utilization >= SATURATED ||
                         (system->knows_jobs && has_users(figures));
     if (!system->is_closed)
         return 0;
@@ -145,14 +127,23 @@ static int add_station(struct model *model, const char *name, double servers,
     return 0;
 }
 
-/*
- * Where a resource never showed its limit, the best guess is used if it is above the lower bound.
- */
-static double servers_of(const struct resource *resource)
+double likely_servers(const struct resource *resource)
 {
     double likely = resource->station ? resource->station->capacity.servers_likely : NAN;
 
     return resource->at_least && likely > resource->servers ? likely : resource->servers;
+}
+
+const struct resource *measured_resource(const struct measured_system *system, const char *name)
+{
+    for (size_t i = 0; i < system->figures.resource_count; i++) {
+        const struct resource *resource = &system->figures.resources[i];
+
+        if (strcmp(resource->name.text, name) == 0 ||
+            (resource->station && strcmp(resource->station->station->name, name) == 0))
+            return resource;
+    }
+    return NULL;
 }
 
 double measured_demand(const struct measured_system *system, const struct resource *resource,
@@ -160,14 +151,16 @@ double measured_demand(const struct measured_system *system, const struct resour
 {
     const struct figures *figures = resource->station;
 
-    if (!figures || resource->kind->role == ROLE_LINK)
+    /* The station's own counts include others' work, which following the threads leaves out. */
+    if (!figures || resource->kind->role == ROLE_LINK || system->figures.server)
         return resource->demand;
     return capacity_held_seconds(figures->station, servers) / system->figures.completions;
 }
 
 static bool is_modelled(const struct resource *resource)
 {
-    return resource->demand >= MODEL_VALUE_MIN && resource->visits > 0;
+    return resource->type == RESOURCE_HARDWARE && resource->demand >= MODEL_VALUE_MIN &&
+           resource->visits > 0;
 }
 
 /* What a job's visits take when they need not wait: more than the demand where there is transit. */
@@ -185,15 +178,13 @@ static double time_unqueued(const struct resource *resource, double servers, dou
 }
 
 /*
- * One round of calibration: scales each queue's waiting towards what was measured there. Returns
- * the part of the measured response time that the queues leave over. The model's stations must be
- * the modelled resources, in the same order.
+ * Scales each queue's waiting towards what was measured there. The model's stations must be the
+ * modelled resources, in the same order.
  */
-static double adjust_variability(struct model *model, const struct measured_system *system,
-                                 const struct solution *solution, bool is_last)
+static void adjust_variability(struct model *model, const struct measured_system *system,
+                               const struct solution *solution, bool is_last)
 {
     const struct system_figures *figures = &system->figures;
-    double left = system->response_time;
 
     for (size_t i = 0, k = 0; i < figures->resource_count; i++) {
         const struct resource *resource = &figures->resources[i];
@@ -206,7 +197,6 @@ static double adjust_variability(struct model *model, const struct measured_syst
         double waited =
             resource->residence_time - time_unqueued(resource, station->servers, demand);
 
-        left -= residence;
         if (residence - demand > TELLING_WAIT * demand && resource->utilization >= IN_USE)
             station->variability =
                 fmin(fmax(station->variability * waited / (residence - demand), VARIABILITY_MIN),
@@ -214,25 +204,31 @@ static double adjust_variability(struct model *model, const struct measured_syst
         if (is_last && fabs(station->variability - 1) < VARIABILITY_SLACK)
             station->variability = 1;
     }
-    return left;
 }
 
-/* The model's last station takes up whatever time the queues do not explain. */
+/*
+ * The model's last station takes up whatever time the queues do not explain. The closing rounds
+ * change only that, so that it suits the variabilities as they end up.
+ */
 static int calibrate(struct model *model, const struct measured_system *system, struct error *error)
 {
-    struct model_station *elsewhere = &model->stations[model->station_count - 1];
+    size_t last = model->station_count - 1;
+    struct model_work *elsewhere = model->stations[last].work;
     struct solution solution = {0};
     int result = 0;
 
-    for (int round = 1; !result && round <= CALIBRATION_ROUNDS; round++) {
+    for (int round = 1; round <= CALIBRATION_ROUNDS + CLOSING_ROUNDS; round++) {
         result = model_solve(model, METHOD_AUTO, &solution, error);
-        if (!result)
-            elsewhere->work[0].demand = within_model_range(
-                adjust_variability(model, system, &solution, round == CALIBRATION_ROUNDS));
+        if (result)
+            break;
+        elsewhere->demand = within_model_range(system->response_time - solution.response_time +
+                                               solution.stations[last].residence_time);
+        if (round <= CALIBRATION_ROUNDS)
+            adjust_variability(model, system, &solution, round == CALIBRATION_ROUNDS);
     }
     solution_free(&solution);
-    if (elsewhere->work[0].demand < NEGLIGIBLE * system->response_time) {
-        free(elsewhere->work);
+    if (elsewhere->demand < NEGLIGIBLE * system->response_time) {
+        free(elsewhere);
         model->station_count--;
     }
     return result;
@@ -253,7 +249,7 @@ int model_fit(struct model *model, const struct measured_system *system, struct 
     };
     for (size_t i = 0; !result && i < figures->resource_count; i++) {
         const struct resource *resource = &figures->resources[i];
-        double servers = servers_of(resource);
+        double servers = likely_servers(resource);
 
         if (is_modelled(resource))
             result = add_station(
@@ -266,62 +262,4 @@ int model_fit(struct model *model, const struct measured_system *system, struct 
     if (!result)
         result = add_station(model, ELSEWHERE, INFINITY, (struct model_work){.visits = 1}, error);
     return result ? result : calibrate(model, system, error);
-}
-
-/*
- * The model assumes service and arrivals that do not depend on the queue length, and balanced flow.
- * The errors (see struct assumption_errors) say how far the run was from each.
- */
-static void doubt_homogeneity(const struct resource *resource, bool is_closed, struct notes *doubts)
-{
-    const struct figures *figures = resource->station;
-    const struct assumption_errors *errors = &figures->errors;
-    const char *name = resource->name.text;
-
-    if (resource->servers == 1 &&
-        fabs(errors->service) > DOUBTFUL * (1 + figures->mean_queue_at_arrival))
-        notes_add(doubts,
-                  "service at %s gets %s as its queue grows (e_S = %.2f), and the model holds it "
-                  "constant",
-                  name, errors->service > 0 ? "slower" : "faster", errors->service);
-    if (errors->arrival_ha2 > DOUBTFUL * (1 + figures->mean_queue))
-        notes_add(doubts,
-                  "arrivals at %s are bursty (e_A2 = %.2f), and waiting may not grow with load as "
-                  "the model has it",
-                  name, errors->arrival_ha2);
-    if (!is_closed && resource->utilization >= BUSY_ENOUGH_TO_QUEUE &&
-        errors->arrival_ha2 < -DOUBTFUL * figures->mean_queue)
-        notes_add(doubts,
-                  "arrivals at %s are even or self-limiting (e_A2 = %.2f): if a few users wait for "
-                  "each answer, ask with --users",
-                  name, errors->arrival_ha2);
-    if (fabs(errors->flow_balance) > IMBALANCE_MAX)
-        notes_add(doubts, "flow at %s is out of balance by %s: record a steadier or longer load",
-                  name, human_percent(fabs(errors->flow_balance)).text);
-}
-
-void model_doubts(const struct measured_system *system, struct notes *doubts)
-{
-    const struct system_figures *figures = &system->figures;
-
-    if (!system->knows_jobs && figures->resource_count > 1)
-        notes_add(doubts, "without --jobs, a job is one visit to any of the stations");
-    if (figures->gap.overlap > DOUBTFUL * system->response_time)
-        notes_add(doubts,
-                  "%s of the resources' time overlaps or is background work, which the model "
-                  "adds to each job",
-                  human_percent(figures->gap.overlap / figures->accounted_time).text);
-    for (size_t i = 0; i < figures->resource_count; i++) {
-        const struct resource *resource = &figures->resources[i];
-
-        if (resource->utilization < IN_USE || !resource->station)
-            continue;
-        if (resource->at_least)
-            notes_add(doubts,
-                      "%s has not shown its limit: the model gives it %.0f server%s, but it may do "
-                      "better (see --servers)",
-                      resource->name.text, servers_of(resource),
-                      servers_of(resource) == 1 ? "" : "s");
-        doubt_homogeneity(resource, system->is_closed, doubts);
-    }
 }

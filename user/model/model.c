@@ -125,7 +125,7 @@ double station_top_speed(const struct model_station *station)
     return top;
 }
 
-static int need_users(const struct model *model, struct error *error)
+int model_need_users(const struct model *model, struct error *error)
 {
     if (!model_users(model))
         return fail(
@@ -141,7 +141,7 @@ int model_share_users(const struct model *model, uint64_t users, uint64_t *share
     uint64_t present = model_users(model), counted = 0, given = 0;
 
     if (!present)
-        return need_users(model, error);
+        return model_need_users(model, error);
     if (users < 1 || users > MODEL_USERS_MAX)
         return fail(error, -EINVAL, "a model takes from 1 to %d users, not %" PRIu64,
                     MODEL_USERS_MAX, users);
@@ -199,7 +199,7 @@ int model_scale_load(struct model *model, double factor, struct error *error)
 
 int model_set_think_time(struct model *model, double seconds, struct error *error)
 {
-    if (need_users(model, error))
+    if (model_need_users(model, error))
         return -EINVAL;
     if (seconds != 0 && !in_range(seconds))
         return fail(error, -EINVAL, "a think time is 0, or from %g to %g seconds, not %g",

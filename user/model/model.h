@@ -93,6 +93,8 @@ double model_arrival_rate(const struct model *model);
 size_t model_closed_classes(const struct model *model);
 /* Whether some queue's variability is not 1, which the exact methods cannot take into account. */
 bool model_has_variability(const struct model *model);
+/* Fails for an open model. */
+int model_need_users(const struct model *model, struct error *error);
 /* What model_set_users() would give each class. */
 int model_share_users(const struct model *model, uint64_t users, uint64_t *shares,
                       struct error *error);

@@ -1,8 +1,5 @@
-/* Collects solutions into lists, and chooses the loads at which a curve is drawn. */
+/* Gathers a forecast's answers and doubts, and chooses the loads at which a curve is drawn. */
 #include "model/prediction.h"
-
-#include <stdlib.h>
-#include <string.h>
 
 #define CURVE_POINTS 60
 /* Each point of an open model with a route is a long simulation. */
@@ -13,98 +10,83 @@
  */
 #define CURVE_TOP_LOAD 0.95
 
-static int reserve(struct solutions *solutions, const struct model *model, size_t count,
-                   struct error *error)
+static void gather_doubts(struct prediction *prediction, const struct basis *nearest)
 {
-    if ((double)count * model->station_count * model->class_count > PREDICTION_CELLS_MAX)
-        return fail(error, -E2BIG,
-                    "%zu answers for %zu stations are too many: ask for fewer, as in --users "
-                    "1..1000:100",
-                    count, model->station_count);
-    solutions->items = calloc(count, sizeof(*solutions->items));
-    return solutions->items ? 0 : fail_no_memory(error);
+    struct claims *doubts = &prediction->doubts;
+    enum method method = prediction->forecast->method;
+    double largest = 0;
+
+    for (size_t i = 0; i < nearest->doubts.count && doubts->count < CLAIMS_MAX; i++)
+        doubts->list[doubts->count++] = nearest->doubts.list[i];
+    if (!model_has_variability(prediction->model) ||
+        (method != METHOD_MVA && method != METHOD_CONVOLUTION))
+        return;
+    for (size_t k = 0; k < prediction->model->station_count; k++)
+        largest = fmax(largest, fabs(prediction->model->stations[k].variability - 1));
+    claim_size(claims_add(doubts, CLAIM_CAVEAT, "variability",
+                          "The method %s leaves out the stations' variability: use auto.",
+                          method_name(method)),
+               fmin(largest, 1));
 }
 
-static int keep(void *context, const struct solution *solution, struct error *error)
+int prediction_make(struct prediction *prediction, struct forecast *forecast, const double *users,
+                    size_t count, struct error *error)
 {
-    struct solutions *solutions = context;
+    double last = count ? users[count - 1] : model_load(forecast_asked(forecast));
+    const struct basis *nearest = forecast_nearest(forecast, last);
+    int result = count ? model_need_users(forecast_asked(forecast), error) : 0;
 
-    return solution_copy(&solutions->items[solutions->count++], solution) ? fail_no_memory(error)
-                                                                          : 0;
-}
-
-int solutions_at(struct solutions *solutions, const struct model *model, enum method method,
-                 const uint64_t *users, size_t count, struct error *error)
-{
-    int result = reserve(solutions, model, count ? count : 1, error);
-
-    if (result)
+    if (result || (result = forecast_show(forecast, last, error)))
         return result;
-    if (count)
-        return model_sweep(model, method, users, count, (struct solution_sink){keep, solutions},
-                           error);
-    return model_solve(model, method, &solutions->items[solutions->count++], error);
-}
-
-double solution_max_throughput(const struct solution *solution)
-{
-    if (solution->bottleneck == SIZE_MAX)
-        return undefined(REASON_NO_QUEUE);
-    return isfinite(solution->max_throughput) ? solution->max_throughput
-                                              : undefined(REASON_NEVER_BUSY);
+    prediction->forecast = forecast;
+    prediction->model = &forecast->shown;
+    prediction->measured = nearest->measured;
+    gather_doubts(prediction, nearest);
+    return forecast_solve(forecast, users, count, &prediction->results, error);
 }
 
 /*
  * Runs to twice the knee and a little past the users asked about, or without a single knee to twice
- * those users.
+ * those users. Returns the number of loads.
  */
-static int closed_curve(struct solutions *solutions, const struct model *model, enum method method,
-                        const struct solution *asked, struct error *error)
+static size_t closed_curve(const struct solution *asked, double *loads)
 {
     double knee = asked->class_count == 1 ? asked->classes[0].bounds.knee_users : NAN;
     double most = fmin(fmax(fmax(2 * knee, 1.25 * (double)asked->users), 4), MODEL_USERS_MAX);
-    uint64_t users[CURVE_POINTS];
     size_t count = 0;
 
     if (asked->class_count > 1 || isinf(knee))
         most = fmin(2.0 * (double)asked->users, MODEL_USERS_MAX);
     for (size_t i = 0; i < CURVE_POINTS; i++) {
-        users[count] = 1 + (uint64_t)((ceil(most) - 1) * (double)i / (CURVE_POINTS - 1));
-        count += !count || users[count] > users[count - 1];
+        loads[count] = 1 + floor((ceil(most) - 1) * (double)i / (CURVE_POINTS - 1));
+        count += !count || loads[count] > loads[count - 1];
     }
-    return solutions_at(solutions, model, method, users, count, error);
+    return count;
 }
 
-static int open_curve(struct solutions *solutions, const struct model *model,
-                      const struct solution *asked, struct error *error)
+/* Past the recorded loads, the heaviest's model decides where the system saturates. */
+static size_t open_curve(const struct forecast *forecast, const struct solution *asked,
+                         double *loads)
 {
-    double most = CURVE_TOP_LOAD * solution_max_throughput(asked) / asked->throughput;
-    size_t count = model_has_route(model) ? SIMULATED_CURVE_POINTS : CURVE_POINTS;
-    int result = reserve(solutions, model, count, error);
+    size_t count =
+        model_has_route(forecast_asked(forecast)) ? SIMULATED_CURVE_POINTS : CURVE_POINTS;
+    double capacity = asked->max_throughput, most;
 
-    most = isnan(most) ? 2 : fmax(most, 1);
-    for (size_t i = 1; !result && i <= count; i++) {
-        struct model scaled = *model; /* It shares the stations, which stay as they are. */
-
-        result = model_scale_load(&scaled, most * (double)i / (double)count, error);
-        if (!result)
-            result =
-                model_solve(&scaled, METHOD_AUTO, &solutions->items[solutions->count++], error);
-    }
-    return result;
+    if (forecast->count > 1)
+        capacity = fmin(capacity, forecast->bases[forecast->count - 1].reproduced.max_throughput);
+    most = isfinite(capacity) ? fmax(CURVE_TOP_LOAD * capacity, asked->throughput)
+                              : 2 * asked->throughput;
+    for (size_t i = 0; i < count; i++)
+        loads[i] = most * (double)(i + 1) / (double)count;
+    return count;
 }
 
-int solutions_for_curve(struct solutions *solutions, const struct model *model, enum method method,
-                        const struct solution *asked, struct error *error)
+int prediction_add_curve(struct prediction *prediction, struct error *error)
 {
-    return model_users(model) ? closed_curve(solutions, model, method, asked, error)
-                              : open_curve(solutions, model, asked, error);
-}
+    const struct solution *asked = &prediction->results.items[prediction->results.count - 1];
+    double loads[CURVE_POINTS];
+    size_t count =
+        asked->users ? closed_curve(asked, loads) : open_curve(prediction->forecast, asked, loads);
 
-void solutions_free(struct solutions *solutions)
-{
-    for (size_t i = 0; i < solutions->count; i++)
-        solution_free(&solutions->items[i]);
-    free(solutions->items);
-    *solutions = (struct solutions){0};
+    return forecast_solve(prediction->forecast, loads, count, &prediction->curve, error);
 }

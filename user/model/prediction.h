@@ -1,35 +1,25 @@
-/* A model's answers at one load or at many, as the views take them. */
+/* A forecast's answers at one load or at many, as the views take them. */
 #pragma once
 
 #include "model/comparison.h"
-
-/* Bounds the memory of a list: its answers times stations times classes. */
-#define PREDICTION_CELLS_MAX 2000000
-
-/* Zeroed memory is an empty list. */
-struct solutions {
-    struct solution *items;
-    size_t count;
-};
-
-/* At each of these numbers of users, or with none given at the model's own load. */
-int solutions_at(struct solutions *solutions, const struct model *model, enum method method,
-                 const uint64_t *users, size_t count, struct error *error);
-/* From the lightest load to well past the knee and `asked`, or for an open model to saturation. */
-int solutions_for_curve(struct solutions *solutions, const struct model *model, enum method method,
-                        const struct solution *asked, struct error *error);
-void solutions_free(struct solutions *solutions);
+#include "model/forecast.h"
 
 struct prediction {
-    const char *origin; /* The file that the model came from. */
-    const struct model *model;
+    const char *origin; /* The file that the model came from, or the first of them. */
+    const struct forecast *forecast;
+    const struct model *model; /* Names the stations of the answers. */
     struct solutions results;
-    struct solutions curve;                 /* Only for views that draw. */
-    double max_response;                    /* The target that set the load, or 0. */
-    const struct measured_system *measured; /* What the model was built from, or NULL. */
-    const struct comparison *comparison;    /* May be NULL. */
-    struct notes doubts;
+    struct solutions curve; /* Only for views that draw. */
+    double max_response;    /* The target that set the load, or 0. */
+    /* The recorded load that is nearest to the last answer's. NULL for a model file. */
+    const struct measured_system *measured;
+    bool uses_parts;                     /* Of a recording whose load varied. */
+    const struct comparison *comparison; /* May be NULL. */
+    struct claims doubts;
 };
 
-/* How far the bottleneck lets the throughput rise, with the mix of jobs as it is. */
-double solution_max_throughput(const struct solution *solution);
+/* Answers at each of these numbers of users, or with none at the load that is asked about. */
+int prediction_make(struct prediction *prediction, struct forecast *forecast, const double *users,
+                    size_t count, struct error *error);
+/* From the lightest load to well past the knee and the last answer, or if open to saturation. */
+int prediction_add_curve(struct prediction *prediction, struct error *error);

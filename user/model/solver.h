@@ -42,12 +42,18 @@ struct class_result {
     struct station_result *stations; /* This class's part, in the model's order. */
 };
 
+/* `high` may be INFINITY. */
+struct span {
+    double low, high;
+};
+
 /* Zeroed memory is ready to be filled, and so is an earlier solution. */
 struct solution {
     enum method method; /* The one used, never METHOD_AUTO. */
     uint64_t users;
     double throughput;
-    double response_time;  /* Without think time; the mean over all classes' jobs. */
+    double response_time; /* Without think time; the mean over all classes' jobs. */
+    struct span throughput_range, response_time_range; /* Set in lists: see model/solutions.h. */
     size_t bottleneck;     /* The tightest limit, or SIZE_MAX if all are delays. */
     double max_throughput; /* What it allows, with the mix of jobs as it is. */
     struct station_result *stations;

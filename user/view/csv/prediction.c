@@ -38,6 +38,10 @@ static void write_row(FILE *out, const struct prediction *prediction,
     write_csv_cell(out, station->residence_time);
     if (prediction->comparison)
         write_comparison_cells(out, prediction->comparison, model->stations[k].name);
+    write_csv_cell(out, solution->throughput_range.low);
+    write_csv_cell(out, solution->throughput_range.high);
+    write_csv_cell(out, solution->response_time_range.low);
+    write_csv_cell(out, finite_or_undefined(solution->response_time_range.high));
     fputc('\n', out);
 }
 
@@ -45,7 +49,9 @@ void prediction_write_csv(FILE *out, const struct prediction *prediction)
 {
     fprintf(out,
             "method,users,throughput,response_time,bottleneck,station_name,station_throughput,"
-            "station_utilization,station_mean_queue,station_residence_time%s\n",
+            "station_utilization,station_mean_queue,station_residence_time%s,throughput_low,"
+            "throughput_high,"
+            "response_time_low,response_time_high\n",
             prediction->comparison ? ",measured_utilization,measured_mean_queue,verdict" : "");
     for (size_t i = 0; i < prediction->results.count; i++)
         for (size_t k = 0; k < prediction->model->station_count; k++)

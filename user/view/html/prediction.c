@@ -13,11 +13,6 @@ enum quantity {
     RESPONSE_TIME,
 };
 
-static double load_of(const struct solution *solution)
-{
-    return solution->users ? (double)solution->users : solution->throughput;
-}
-
 static struct axis load_axis(const struct prediction *prediction)
 {
     return model_users(prediction->model) ? (struct axis){"users", .unit = UNIT_COUNT}
@@ -26,7 +21,7 @@ static struct axis load_axis(const struct prediction *prediction)
 
 static struct point point_of(const struct solution *solution, enum quantity quantity)
 {
-    return (struct point){load_of(solution),
+    return (struct point){solution_load(solution),
                           quantity == THROUGHPUT ? solution->throughput : solution->response_time,
                           0};
 }
@@ -38,19 +33,37 @@ static struct point band_of(const struct solution *solution, const struct limits
     if (solution->class_count > 1)
         return (struct point){NAN, NAN, NAN};
     if (quantity == THROUGHPUT)
-        return (struct point){load_of(solution), limits->max_throughput, limits->min_throughput};
-    return (struct point){load_of(solution), limits->max_response_time, limits->min_response_time};
+        return (struct point){solution_load(solution), limits->max_throughput,
+                              limits->min_throughput};
+    return (struct point){solution_load(solution), limits->max_response_time,
+                          limits->min_response_time};
 }
 
-static struct point measured_point(const struct prediction *prediction, enum quantity quantity)
+/* A model file has no range to draw. */
+static struct point range_of(const struct prediction *prediction, const struct solution *solution,
+                             enum quantity quantity)
 {
-    const struct measured_system *measured = prediction->measured;
+    struct span range =
+        quantity == THROUGHPUT ? solution->throughput_range : solution->response_time_range;
 
-    if (!measured)
-        return (struct point){NAN, NAN, NAN};
-    return (struct point){measured->is_closed ? (double)measured->users : measured->throughput,
-                          quantity == THROUGHPUT ? measured->throughput : measured->response_time,
-                          0};
+    return (struct point){prediction->measured ? solution_load(solution) : NAN, range.high,
+                          range.low};
+}
+
+/* Returns how many there are, at most RECORDED_LOADS_MAX. */
+static size_t list_measured(const struct forecast *forecast, enum quantity quantity,
+                            struct point *points)
+{
+    size_t b = 0;
+
+    for (; b < forecast->count && forecast->bases[b].measured; b++) {
+        const struct measured_system *measured = forecast->bases[b].measured;
+
+        points[b] = (struct point){
+            basis_load(&forecast->bases[b]),
+            quantity == THROUGHPUT ? measured->throughput : measured->response_time, 0};
+    }
+    return b;
 }
 
 static struct point later_point(const struct prediction *prediction, enum quantity quantity)
@@ -60,33 +73,38 @@ static struct point later_point(const struct prediction *prediction, enum quanti
     if (!comparison)
         return (struct point){NAN, NAN, NAN};
     return (struct point){
-        load_of(&prediction->results.items[0]),
+        solution_load(&prediction->results.items[0]),
         (quantity == THROUGHPUT ? comparison->throughput : comparison->response_time).measured, 0};
 }
 
-/* `points` has room for three curves. */
+/* `points` has room for four curves. */
 static void write_curve(FILE *out, const struct prediction *prediction, enum quantity quantity,
                         struct point *points)
 {
     size_t count = prediction->curve.count;
-    struct point *line = points, *bound = line + count, *band = bound + count;
+    struct point *line = points, *bound = line + count, *band = bound + count,
+                 *range = band + count;
+    struct point measured[RECORDED_LOADS_MAX];
+    size_t measured_count = list_measured(prediction->forecast, quantity, measured);
     const struct point spots[] = {
         point_of(&prediction->results.items[prediction->results.count - 1], quantity),
-        measured_point(prediction, quantity), later_point(prediction, quantity)};
+        later_point(prediction, quantity)};
     const struct series series[] = {
         {"balanced bounds", MARK_BAND, HUE_GREY, band, count, .is_guide = true},
+        {"range", MARK_BAND, HUE_BLUE, range, count, .is_guide = true},
         {quantity == THROUGHPUT ? "at most" : "at least", MARK_DASHES, HUE_GREY, bound,
          .count = count},
         {"predicted", MARK_LINE, HUE_BLUE, line, .count = count},
         {"asked for", MARK_SPOT, HUE_BLUE, &spots[0], .count = 1},
-        {"measured", MARK_SPOT, HUE_ORANGE, &spots[1], .count = 1},
-        {"measured later", MARK_SPOT, HUE_GREEN, &spots[2], .count = 1},
+        {"measured", MARK_SPOT, HUE_ORANGE, measured, .count = measured_count},
+        {"measured later", MARK_SPOT, HUE_GREEN, &spots[1], .count = 1},
     };
 
     for (size_t i = 0; i < count; i++) {
         const struct solution *solution = &prediction->curve.items[i];
 
         line[i] = point_of(solution, quantity);
+        range[i] = range_of(prediction, solution, quantity);
         band[i] = band_of(solution, &solution->classes[0].bounds.balanced, quantity);
         bound[i] = band_of(solution, &solution->classes[0].bounds.asymptotic, quantity);
         bound[i].y = quantity == THROUGHPUT ? bound[i].y : bound[i].base;
@@ -126,7 +144,7 @@ static void write_utilizations(FILE *out, const struct prediction *prediction, s
             busier_than(heaviest, k) >= UTILIZATION_CURVES)
             continue;
         for (size_t i = 0; i < curve->count; i++)
-            line[i] = (struct point){load_of(&curve->items[i]),
+            line[i] = (struct point){solution_load(&curve->items[i]),
                                      curve->items[i].stations[k].utilization, 0};
         series[shown] = (struct series){prediction->model->stations[k].name, MARK_LINE,
                                         (enum hue)shown, line, .count = curve->count};
@@ -161,21 +179,26 @@ static void write_stations(FILE *out, const struct model *model, const struct so
     fputs("</tbody></table></div>\n", out);
 }
 
+static void write_claims(FILE *out, const char *tag, const struct claims *claims)
+{
+    for (size_t i = 0; i < claims->count; i++)
+        html_element(out, tag, "%s", claims->list[i].text);
+}
+
 int prediction_write_html(FILE *out, const struct prediction *prediction)
 {
     struct point *points = calloc(UTILIZATION_CURVES * prediction->curve.count, sizeof(*points));
-    struct notes findings;
+    struct claims findings = {0};
     char title[320];
 
     if (!points)
         return -ENOMEM;
     snprintf(title, sizeof(title), "Prediction from %s", prediction->origin);
     page_begin(out, title, describe_method(prediction).text, "");
-    notes_clear(&findings);
-    prediction_findings(prediction, &findings);
+    prediction_claims(prediction, &findings);
     fputs("<ul class=findings>", out);
-    html_notes(out, "li", &findings);
-    html_notes(out, "li class=warn", &prediction->doubts);
+    write_claims(out, "li", &findings);
+    write_claims(out, "li class=warn", &prediction->doubts);
     fputs("</ul>\n<div class=\"charts large\">\n", out);
     write_curve(out, prediction, THROUGHPUT, points);
     write_curve(out, prediction, RESPONSE_TIME, points);

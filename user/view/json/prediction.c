@@ -2,6 +2,7 @@
  * A prediction as JSON. json_pack() fails on any member that is NULL, so a failed allocation at any
  * depth makes the whole result NULL without a check at each step.
  */
+#include "view/json/claims.h"
 #include "view/prediction.h"
 #include "view/writing.h"
 
@@ -65,12 +66,19 @@ static json_t *classes_to_json(const struct model *model, const struct solution 
     return list;
 }
 
+static json_t *span_to_json(struct span range)
+{
+    return range_to_json(range.low, finite_or_undefined(range.high));
+}
+
 static json_t *solution_to_json(const struct model *model, const struct solution *solution)
 {
     return json_pack(
-        "{so so so ss? so so so}", "users", users_to_json(!solution->users, solution->users),
+        "{so so so so so ss? so so so}", "users", users_to_json(!solution->users, solution->users),
         "throughput", json_figure(solution->throughput), "response_time",
-        json_figure(solution->response_time), "bottleneck", bottleneck_name(model, solution),
+        json_figure(solution->response_time), "throughput_range",
+        span_to_json(solution->throughput_range), "response_time_range",
+        span_to_json(solution->response_time_range), "bottleneck", bottleneck_name(model, solution),
         "bounds",
         model->class_count == 1 ? bounds_to_json(&solution->classes[0].bounds) : json_null(),
         "classes", classes_to_json(model, solution), "stations",
@@ -95,7 +103,10 @@ static json_t *comparison_to_json(const struct comparison *comparison)
                                       compared_to_json(&station->mean_queue), "verdict",
                                       judgement_name(station->judgement)));
     }
-    return json_pack("{sb so so so}", "held", comparison->misses == 0, "throughput",
+    return json_pack("{sb sb sb sb so so so}", "held", comparison->misses == 0, "ranges_held",
+                     comparison->throughput_in_range && comparison->response_time_in_range,
+                     "throughput_in_range", comparison->throughput_in_range,
+                     "response_time_in_range", comparison->response_time_in_range, "throughput",
                      compared_to_json(&comparison->throughput), "response_time",
                      compared_to_json(&comparison->response_time), "stations", list);
 }
@@ -107,6 +118,46 @@ static json_t *measured_to_json(const struct measured_system *measured)
                      json_figure(measured->response_time));
 }
 
+static json_t *beside_to_json(double measured, double modelled)
+{
+    return json_pack("{so so}", "measured", json_figure(measured), "modelled",
+                     json_figure(modelled));
+}
+
+static json_t *reproduced_to_json(const struct forecast *forecast)
+{
+    json_t *list = json_array();
+
+    for (size_t b = 0; b < forecast->count && forecast->bases[b].measured; b++) {
+        const struct measured_system *measured = forecast->bases[b].measured;
+        const struct solution *modelled = &forecast->bases[b].reproduced;
+
+        list = append(list,
+                      json_pack("{so so so so}", "users",
+                                users_to_json(!measured->is_closed, measured->users), "jobs",
+                                json_figure(measured->figures.completions), "throughput",
+                                beside_to_json(measured->throughput, modelled->throughput),
+                                "response_time",
+                                beside_to_json(measured->response_time, modelled->response_time)));
+    }
+    return list;
+}
+
+static json_t *all_claims_to_json(const struct prediction *prediction)
+{
+    struct claims findings = {0};
+    json_t *list = claims_to_json(&prediction->doubts), *rest;
+
+    prediction_claims(prediction, &findings);
+    rest = claims_to_json(&findings);
+    if (json_array_extend(list, rest)) {
+        json_decref(list);
+        list = NULL;
+    }
+    json_decref(rest);
+    return list;
+}
+
 json_t *prediction_to_json(const struct prediction *prediction)
 {
     const struct solutions *solutions = &prediction->results;
@@ -115,11 +166,12 @@ json_t *prediction_to_json(const struct prediction *prediction)
     for (size_t i = 0; i < solutions->count; i++)
         results = append(results, solution_to_json(prediction->model, &solutions->items[i]));
     for (size_t i = 0; i < prediction->doubts.count; i++)
-        warnings = append(warnings, json_string(prediction->doubts.text[i]));
+        warnings = append(warnings, json_string(prediction->doubts.list[i].text));
     return json_pack(
-        "{si ss so so so so}", "format", 1, "method", method_name(solutions->items[0].method),
+        "{si ss so so so so so so}", "format", 1, "method", method_name(solutions->items[0].method),
         "results", results, "measured",
         prediction->measured ? measured_to_json(prediction->measured) : json_null(), "against",
         prediction->comparison ? comparison_to_json(prediction->comparison) : json_null(),
-        "warnings", warnings);
+        "warnings", warnings, "reproduced", reproduced_to_json(prediction->forecast), "claims",
+        all_claims_to_json(prediction));
 }

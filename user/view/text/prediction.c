@@ -70,6 +70,18 @@ static void write_sweep(FILE *out, const struct prediction *prediction)
     }
 }
 
+static void write_ranges(FILE *out, const struct solutions *results)
+{
+    fprintf(out, "\n%10s %20s %20s\n", "users", "range of jobs/s", "range of response");
+    for (size_t i = 0; i < results->count; i++) {
+        const struct solution *solution = &results->items[i];
+
+        fprintf(out, "%10llu %20s %20s\n", (unsigned long long)solution->users,
+                range_text(solution->throughput_range, human_number).text,
+                range_text(solution->response_time_range, human_seconds).text);
+    }
+}
+
 static void write_compared(FILE *out, const struct compared *compared,
                            struct human (*format)(double value))
 {
@@ -99,20 +111,21 @@ static void write_comparison(FILE *out, const struct comparison *comparison)
 void prediction_write_text(FILE *out, const struct prediction *prediction)
 {
     const struct solution *first = &prediction->results.items[0];
-    struct notes findings;
+    struct claims findings = {0};
 
     fprintf(out, "%s\n\n", describe_method(prediction).text);
     if (prediction->results.count > 1)
         write_sweep(out, prediction);
     else
         write_stations(out, prediction->model, first);
+    if (prediction->results.count > 1 && prediction->measured)
+        write_ranges(out, &prediction->results);
     if (prediction->results.count == 1 && first->class_count > 1)
         write_classes(out, prediction->model, first);
     if (prediction->comparison)
         write_comparison(out, prediction->comparison);
     fputc('\n', out);
-    notes_clear(&findings);
-    prediction_findings(prediction, &findings);
+    prediction_claims(prediction, &findings);
     for (size_t i = 0; i < findings.count; i++)
-        write_wrapped(out, 0, findings.text[i]);
+        write_wrapped(out, 0, findings.list[i].text);
 }

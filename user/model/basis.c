@@ -1,0 +1,111 @@
+/* Chooses how to fit a measured load, and holds the result to that measurement. */
+#include "model/basis.h"
+
+#include "base/units.h"
+#include "model/fit_doubts.h"
+#include "model/fit_overlap.h"
+#include "model/fit_range.h"
+
+/*
+ * How far a model may miss its own recording. Tighter would refuse usable models, and looser would
+ * predict from wrong ones. tools/lab/claims.py holds predictions to these plus the allowance.
+ */
+#define THROUGHPUT_TOLERANCE 0.05
+#define RESPONSE_TOLERANCE 0.15
+#define SAMPLING_ALLOWANCE_MAX 0.05
+/* The means of fewer jobs than this are uncertain by over a third. */
+#define JOBS_MIN 30
+
+static bool reproduces(const struct basis *basis)
+{
+    const struct measured_system *measured = basis->measured;
+    double allowance = fmin(1 / sqrt(measured->figures.completions), SAMPLING_ALLOWANCE_MAX);
+
+    return fabs(basis->reproduced.throughput - measured->throughput) <=
+               (THROUGHPUT_TOLERANCE + allowance) * measured->throughput &&
+           fabs(basis->reproduced.response_time - measured->response_time) <=
+               (RESPONSE_TOLERANCE + allowance) * measured->response_time;
+}
+
+static int reproduce(struct basis *basis, enum method method, struct error *error)
+{
+    return model_solve(&basis->models.likely, method, &basis->reproduced, error);
+}
+
+/* From the hardware alone. Only a route can hold overlap, and only auto can solve a route. */
+static int fit_hardware(struct basis *basis, enum method method, struct error *error)
+{
+    const struct measured_system *measured = basis->measured;
+    int result = model_fit(&basis->models.likely, measured, error);
+
+    model_doubts(measured, &basis->doubts);
+    if (result || (result = reproduce(basis, method, error)))
+        return result;
+    if (!reproduces(basis) && method == METHOD_AUTO &&
+        can_fit_overlap(&basis->models.likely, measured))
+        result = fit_overlap(&basis->models.likely, measured, error);
+    return result ? result : fit_range(&basis->models, measured, method, error);
+}
+
+static int fit_models(struct basis *basis, enum method method, struct error *error)
+{
+    /* With measured->figures.server and METHOD_AUTO, a route can be fitted to the threads here. */
+    return fit_hardware(basis, method, error);
+}
+
+int basis_fit(struct basis *basis, enum method method, struct error *error)
+{
+    int result = fit_models(basis, method, error);
+
+    if (method != METHOD_AUTO)
+        doubt_named_method(basis->measured, method, &basis->doubts);
+    return result ? result : reproduce(basis, method, error);
+}
+
+static const char *what_to_record(const struct basis *basis)
+{
+    const struct measured_system *measured = basis->measured;
+
+    if (basis->reproduced.method != METHOD_SIMULATION && measured->figures.server)
+        return "Leave out --method, so that the server's threads are modelled";
+    if (!measured->figures.server && measured->figures.gap.overlap > 0)
+        return "Other work, or work done in parallel, is charged to the jobs: record with --jobs "
+               "tcp:PORT, which follows the server's threads, or on a quieter machine";
+    return "Record a longer and steadier load with --jobs, and leave out its start and end with "
+           "--from and --to";
+}
+
+int basis_check(const struct basis *basis, struct error *error)
+{
+    const struct measured_system *measured = basis->measured;
+    /* A count is the user's own unit, and may be one long task. */
+    bool is_counted = measured->knows_jobs && !measured->figures.jobs_station;
+
+    if (!is_counted && measured->figures.completions < JOBS_MIN)
+        return fail(error, -EDOM,
+                    "%s: only %.0f jobs were seen, too few to predict from: record until %d have "
+                    "completed, and better 1000",
+                    basis->origin, measured->figures.completions, JOBS_MIN);
+    if (reproduces(basis))
+        return 0;
+    return fail(
+        error, -EDOM,
+        "%s: no prediction, because the model does not reproduce the recording. It gives %s "
+        "jobs a second taking %s, where %s taking %s were measured. %s",
+        basis->origin, human_number(basis->reproduced.throughput).text,
+        human_seconds(basis->reproduced.response_time).text,
+        human_number(measured->throughput).text, human_seconds(measured->response_time).text,
+        what_to_record(basis));
+}
+
+double basis_load(const struct basis *basis)
+{
+    return basis->measured->is_closed ? (double)basis->measured->users
+                                      : basis->measured->throughput;
+}
+
+void basis_free(struct basis *basis)
+{
+    model_set_free(&basis->models);
+    solution_free(&basis->reproduced);
+}
