@@ -169,10 +169,26 @@ static void a_job_that_outlasts_intervals_counts_in_full(void **state)
 
     (void)state;
     system_watch_init(&watch, &session.jobs);
-    for (int second = 1; second <= 40; second++)
-        watch_second(&watch, &session, second % 4 == 0);
-    assert_figure(sample(&watch.series, JOBS), 10);
+    for (int second = 1; second <= 40; second++) {
+        watch_second(&watch, &session, second % 20 == 0);
+        assert_figure(sample(&watch.series, JOBS), floor(second / 20.0));
+    }
     assert_figure(sample(&watch.series, OF("demand_seconds_total", "queue:a")), 20);
+    system_watch_free(&watch);
+    session_close(&session);
+}
+
+static void slow_jobs_are_counted_ten_seconds_at_a_time(void **state)
+{
+    struct session session = {.jobs = port_80()};
+    struct system_watch watch;
+
+    (void)state;
+    system_watch_init(&watch, &session.jobs);
+    for (int second = 1; second <= 20; second++) {
+        watch_second(&watch, &session, true);
+        assert_figure(sample(&watch.series, JOBS), second - second % 10);
+    }
     system_watch_free(&watch);
     session_close(&session);
 }
@@ -203,6 +219,7 @@ int main(void)
         cmocka_unit_test(gauges_follow_the_latest_analysis),
         cmocka_unit_test(names_that_churn_count_as_other),
         cmocka_unit_test(a_job_that_outlasts_intervals_counts_in_full),
+        cmocka_unit_test(slow_jobs_are_counted_ten_seconds_at_a_time),
         cmocka_unit_test(gauges_forget_all_but_the_last_seconds),
     };
 

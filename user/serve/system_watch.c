@@ -1,15 +1,17 @@
-/* The counters move with each interval in which a job ends, and the gauges with each stretch. */
+/* The counters move as soon as enough jobs have ended, and the gauges every few seconds. */
 #include "serve/system_watch.h"
 
 /* A shorter stretch has too few jobs for a steady bottleneck, and a longer one lags a change. */
 #define RECENT_NS (10 * NS_PER_SECOND)
+/* With fewer, jobs astride the ends show as unexplained time. With more, the counters lag. */
+#define ENDED_FOR_EACH_PRESENT 20
 /* Bounds the memory while a job hangs. The time that it has spent so far is then left out. */
-#define UNFINISHED_NS_MAX (600 * NS_PER_SECOND)
+#define UNCOUNTED_NS_MAX (600 * NS_PER_SECOND)
 
 void system_watch_init(struct system_watch *watch, const struct jobs_spec *jobs)
 {
     system_series_init(&watch->series, jobs);
-    watch->recent = watch->unfinished = (struct stretch){.session.jobs = *jobs};
+    watch->recent = watch->uncounted = (struct stretch){.session.jobs = *jobs};
 }
 
 static uint64_t stretch_ns(const struct stretch *stretch)
@@ -39,29 +41,39 @@ static int count(struct system_watch *watch, const struct analysis *analysis, st
                : 0;
 }
 
-static bool has_only_unfinished_jobs(const struct system_figures *system)
+/*
+ * The time of a job that is still present has passed, but its threads may not have explained it
+ * yet. Counted now it would be unexplained, and a counter cannot take that back.
+ */
+static bool can_count(const struct system_watch *watch, const struct analysis *interval)
 {
-    return system->completions == 0 && system->jobs_station &&
-           system->jobs_station->job_seconds > 0;
+    const struct figures *jobs = interval->system->jobs_station;
+    uint64_t length_ns = stretch_ns(&watch->uncounted) + interval->observation->duration_ns;
+
+    if (!jobs || watch->uncounted_jobs >= ENDED_FOR_EACH_PRESENT * jobs->n_end)
+        return true;
+    return length_ns >= (watch->uncounted_jobs > 0 ? RECENT_NS : UNCOUNTED_NS_MAX);
 }
 
 static int move_counters(struct system_watch *watch, const struct analysis *interval,
                          struct error *error)
 {
-    struct stretch *unfinished = &watch->unfinished;
-    bool must_wait = has_only_unfinished_jobs(interval->system);
+    struct stretch *uncounted = &watch->uncounted;
     struct analysis merged;
     int result;
 
-    if (!must_wait && !stretch_ns(unfinished))
+    watch->uncounted_jobs += fmax(interval->system->completions, 0);
+    if (!can_count(watch, interval))
+        return stretch_add(uncounted, interval, error);
+    watch->uncounted_jobs = 0;
+    if (!stretch_ns(uncounted))
         return count(watch, interval, error);
-    result = stretch_add(unfinished, interval, error);
-    if (result || (must_wait && stretch_ns(unfinished) < UNFINISHED_NS_MAX))
-        return result;
-    result = session_analyse(&unfinished->session, &merged, error);
+    result = stretch_add(uncounted, interval, error);
+    if (!result)
+        result = session_analyse(&uncounted->session, &merged, error);
     if (!result)
         result = count(watch, &merged, error);
-    stretch_end(unfinished);
+    stretch_end(uncounted);
     return result;
 }
 
@@ -94,5 +106,5 @@ void system_watch_free(struct system_watch *watch)
 {
     system_series_free(&watch->series);
     session_close(&watch->recent.session);
-    session_close(&watch->unfinished.session);
+    session_close(&watch->uncounted.session);
 }

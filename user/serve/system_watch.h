@@ -14,8 +14,9 @@ struct stretch {
 struct system_watch {
     struct system_series series;
     struct stretch recent; /* For the gauges. */
-    /* Intervals in which no job ended. They have no figures per job until one does. */
-    struct stretch unfinished;
+    /* Intervals that wait for the counters, since too few jobs ended in them; and those jobs. */
+    struct stretch uncounted;
+    double uncounted_jobs;
 };
 
 void system_watch_init(struct system_watch *watch, const struct jobs_spec *jobs);

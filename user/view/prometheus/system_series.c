@@ -86,11 +86,12 @@ int system_series_count(struct system_series *series, const struct system_figure
     return lineup_advance(&series->demands, seconds) ? -ENOMEM : count_demands(series, system);
 }
 
-static bool is_named(const struct system_series *series, const char *resource)
+/* One that is yet to be counted has gauges too, as long as there is a place for it. */
+static bool may_have_gauges(const struct system_series *series, const char *resource)
 {
     const struct lineup_key key = key_of(series, resource);
 
-    return lineup_named(&series->demands, &key) != NULL;
+    return series->demands.named_count < NAMED_RESOURCES_MAX || lineup_named(&series->demands, &key);
 }
 
 /* Two names may differ only in what a label cannot hold, and a series must not appear twice. */
@@ -115,7 +116,7 @@ void system_series_set_gauges(struct system_series *series, const struct system_
         struct resource resource = system->resources[i];
 
         resource.name = label_of(&resource);
-        if (series->recent_count < NAMED_RESOURCES_MAX && is_named(series, resource.name.text) &&
+        if (series->recent_count < NAMED_RESOURCES_MAX && may_have_gauges(series, resource.name.text) &&
             !has_gauges(series, resource.name.text))
             series->recent[series->recent_count++] = resource;
     }

@@ -29,7 +29,7 @@ void system_series_init(struct system_series *series, const struct jobs_spec *jo
 /* Moves the counters on by an analysis of `seconds`. Returns 0 or -ENOMEM. */
 int system_series_count(struct system_series *series, const struct system_figures *system,
                         double seconds);
-/* Replaces the gauges. Only resources that have been counted get them. */
+/* Replaces the gauges. A resource that counts as `other` gets none. */
 void system_series_set_gauges(struct system_series *series, const struct system_figures *system);
 void system_series_write(FILE *out, const struct system_series *series);
 void system_series_free(struct system_series *series);
