@@ -184,7 +184,8 @@ def test_serve_s_states_only_grow_and_stay_within_the_port_s_job_time(server):
 
 def test_serve_has_no_states_for_the_whole_machine(server):
     with exporter("--whole-machine", "--jobs", server.label) as served:
-        wait_until(lambda: "opstat_resource_servers" in served.page(), "the gauges")
+        for name in "opstat_resource_demand_seconds_total", "opstat_resource_servers":
+            wait_until(lambda: name in served.page(), name)
         page = served.page()
-    assert "opstat_resource_demand_seconds_total" in page
+    assert "opstat_system_jobs_total" in page
     assert "opstat_time_spent" not in page and "background_utilization" not in page

@@ -91,7 +91,8 @@ static bool may_have_gauges(const struct system_series *series, const char *reso
 {
     const struct lineup_key key = key_of(series, resource);
 
-    return series->demands.named_count < NAMED_RESOURCES_MAX || lineup_named(&series->demands, &key);
+    return series->demands.named_count < NAMED_RESOURCES_MAX ||
+           lineup_named(&series->demands, &key);
 }
 
 /* Two names may differ only in what a label cannot hold, and a series must not appear twice. */
@@ -108,6 +109,8 @@ void system_series_set_gauges(struct system_series *series, const struct system_
     series->recent_count = 0;
     series->bottleneck = (struct station_label){""};
     series->max_throughput = system->max_throughput;
+    /* rate() misses what a counter did before its first scrape, so the states start early, at 0. */
+    series->follows_threads |= system->server != NULL;
     if (!(system->completions > 0))
         return;
     if (system->bottleneck)
@@ -116,8 +119,8 @@ void system_series_set_gauges(struct system_series *series, const struct system_
         struct resource resource = system->resources[i];
 
         resource.name = label_of(&resource);
-        if (series->recent_count < NAMED_RESOURCES_MAX && may_have_gauges(series, resource.name.text) &&
-            !has_gauges(series, resource.name.text))
+        if (series->recent_count < NAMED_RESOURCES_MAX &&
+            may_have_gauges(series, resource.name.text) && !has_gauges(series, resource.name.text))
             series->recent[series->recent_count++] = resource;
     }
 }
