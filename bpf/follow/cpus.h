@@ -136,7 +136,7 @@ INLINE void end_turn(struct followed_cpu *cpu, __u64 now)
 
     cpu->since_ns = now;
     cpu->sums[SERVER_CPU_USE + at_most(cpu->user, CPU_USERS - 1)] += ns;
-    if (cpu->user != CPU_RIVAL)
+    if (cpu->user < CPU_RIVAL)
         return;
     cpu->sums[SERVER_RIVAL_WEIGHT] += ns * cpu->weight;
     cpu->sums[SERVER_OWN_GROUPED] += ns * cpu->own_is_grouped;

@@ -104,7 +104,7 @@ struct thread {
 /* Only its own CPU writes this. */
 struct followed_cpu {
     __u64 since_ns; /* When `user` took over. */
-    __u32 weight;   /* These two are of a rival. */
+    __u32 weight;   /* These two are of a rival or another task. */
     bool own_is_grouped;
     __u8 user;
     /* A wake-up's `current` is its cause only outside these. */

@@ -9,6 +9,9 @@
 #include "bpf/follow/devices.h"
 #include "bpf/follow/scheduler.h"
 
+/* A wait for a lock that is shorter than a request's time over this is for a runtime's own. */
+#define BRIEF_WAIT_DIVISOR 32
+
 /* The running thread's record, made if need be, with its clock brought up to now. */
 INLINE struct thread *serving_thread(struct followed_cpu *cpu, __u8 role, __u64 now)
 {
@@ -112,6 +115,9 @@ INLINE void account_for_answer(struct thread *thread, const struct request_marks
         thread->sums[THREAD_PARKS] += thread->has_read && open_request(&thread->token);
         drop_pending_polls(thread);
     }
+    if (thread->has_slept)
+        thread->sums[THREAD_LOCKED_ANSWERS] +=
+            thread->pending[ON_LOCK] + thread->pending_polls[ON_LOCK] > room / BRIEF_WAIT_DIVISOR;
     room = spend_pending(thread, room);
     if (!has_held)
         explain_gap(thread, marks, room, now - on_cpu_ns);

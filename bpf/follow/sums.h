@@ -63,6 +63,7 @@ enum thread_sum {
     THREAD_STINT_ANSWER_SQUARES,
     THREAD_STINT_RUNNING,
     THREAD_STINT_PRODUCTS,
+    THREAD_LOCKED_ANSWERS, /* Those that waited for a lock. */
     THREAD_SUMS,
 
     /* The loader adds these for a group. */
@@ -92,7 +93,7 @@ enum cpu_user {
 /* For the CPUs that the jobs may use. */
 enum server_sum {
     SERVER_CPU_USE, /* By enum cpu_user. */
-    /* Each of these is times the rivals' running time. */
+    /* These two are times the running time of rivals and others. */
     SERVER_RIVAL_WEIGHT = SERVER_CPU_USE + CPU_USERS, /* Over a member's, in WEIGHT_UNIT. */
     SERVER_OWN_GROUPED, /* 1 if that member's weight is its whole cgroup's. */
     /* The rest is for all CPUs. */

@@ -9,6 +9,12 @@
 #define VARIATION_MAX 3
 /* Even beside work that seems to fill a resource, the jobs were seen to get this much of it. */
 #define BACKGROUND_MAX 0.95
+/*
+ * Tasks that often sleep get the CPU time that they ask for, up to this share of the CPUs. Past it
+ * they too get only their share by weight, and count as rivals.
+ */
+#define FIXED_BACKGROUND_MAX 0.1
+/* A rival that seldom ran cannot have waited for longer than this many times as long. */
 #define RIVALS_A_CPU_MAX 16
 
 double variation_of(double count, double sum_ns, double squares)
@@ -51,50 +57,44 @@ static void read_own_use(const struct work *work, struct system_figures *system)
 }
 
 /* Rivals that wait are rivals too. The run queues do not say whose waits they hold. */
-static double count_rivals(const struct work_entry *entry, const struct system_figures *system,
-                           double busy_ns)
+static double waiting_rivals(const struct work_entry *entry, const struct system_figures *system,
+                             const double use[CPU_USERS], double busy)
 {
     const struct server *server = system->server;
-    double rival_ns = work_count(entry, SERVER_CPU_USE + CPU_RIVAL);
-    double yielding_ns = work_count(entry, SERVER_CPU_USE + CPU_YIELDING);
-    double own_waits_ns =
-        (server->runnable + server->throttled) * system->completions * NS_PER_SECOND;
-    double waits_ns = fmax(work_count(entry, SERVER_RUNNABLE_NS) - busy_ns - own_waits_ns, 0);
+    double waiting = work_count(entry, SERVER_RUNNABLE_NS) / work_count(entry, SERVER_SEEN_NS) -
+                     busy - (server->runnable + server->throttled) * system->throughput;
 
-    if (rival_ns == 0)
-        return 0;
     /* Work that yields waits for as long as anything else runs, and would pass for rivals. */
-    if (yielding_ns > 0)
-        waits_ns = fmin(waits_ns, busy_ns - rival_ns - yielding_ns);
-    /* A rival that seldom ran cannot have waited for long. */
-    return (rival_ns + fmin(waits_ns, RIVALS_A_CPU_MAX * rival_ns)) /
-           work_count(entry, SERVER_SEEN_NS);
+    if (use[CPU_YIELDING] > 0)
+        waiting = fmin(waiting, busy - use[CPU_RIVAL] - use[CPU_YIELDING]);
+    return fmax(fmin(waiting, RIVALS_A_CPU_MAX * use[CPU_RIVAL]), 0);
 }
 
 static void read_competition(const struct work_entry *entry, struct system_figures *system)
 {
     struct server *server = system->server;
-    double seen_ns = work_count(entry, SERVER_SEEN_NS), use[CPU_USERS], busy_ns = 0;
-    double own_ns = server->running * system->completions * NS_PER_SECOND;
     struct competition *others = &server->competition;
+    double seen_ns = work_count(entry, SERVER_SEEN_NS), use[CPU_USERS], busy = 0;
+    double own = server->running * system->throughput, light, weighed_ns;
 
     for (size_t user = 0; user < CPU_USERS; user++) {
-        use[user] = work_count(entry, SERVER_CPU_USE + user);
-        busy_ns += user == CPU_IDLE ? 0 : use[user];
+        use[user] = work_count(entry, SERVER_CPU_USE + user) / seen_ns;
+        busy += user == CPU_IDLE ? 0 : use[user];
     }
     server->cpus = fmax(round(work_count(entry, SERVER_CPUS_NS) / seen_ns), 1);
-    server->client_running = per_job(system, use[CPU_CLIENT]);
-    server->others_running = fmax(busy_ns - own_ns, 0) / seen_ns;
-    server->yielding = use[CPU_YIELDING] / seen_ns;
-    others->background =
-        fmin(fmax(use[CPU_OTHER] + use[CPU_MEMBER] - own_ns, 0) / seen_ns / server->cpus,
-             BACKGROUND_MAX);
-    others->rivals = count_rivals(entry, system, busy_ns);
-    if (others->rivals == 0)
+    server->client_running = use[CPU_CLIENT] / system->throughput;
+    server->others_running = fmax(busy - own, 0);
+    server->yielding = use[CPU_YIELDING];
+    light = fmax(use[CPU_OTHER] + use[CPU_MEMBER] - own, 0);
+    others->background = fmin(light / server->cpus, FIXED_BACKGROUND_MAX);
+    others->rivals = use[CPU_RIVAL] + waiting_rivals(entry, system, use, busy) +
+                     fmax(light - others->background * server->cpus, 0);
+    weighed_ns = (use[CPU_RIVAL] + use[CPU_OTHER]) * seen_ns;
+    if (others->rivals == 0 || weighed_ns == 0)
         return;
     others->weight =
-        others->rivals * work_count(entry, SERVER_RIVAL_WEIGHT) / WEIGHT_UNIT / use[CPU_RIVAL];
-    others->as_group = 2 * work_count(entry, SERVER_OWN_GROUPED) > use[CPU_RIVAL];
+        others->rivals * work_count(entry, SERVER_RIVAL_WEIGHT) / WEIGHT_UNIT / weighed_ns;
+    others->as_group = 2 * work_count(entry, SERVER_OWN_GROUPED) > weighed_ns;
 }
 
 /* Tiers in one cgroup share its budget. NULL if there are too many. */

@@ -1,7 +1,9 @@
 /*
- * A lock that nobody waits for makes no event, so its holding time must come from the waits. Two
- * things tell it. A thread that waited for the lock and hands it to one that waited all along has
- * shown one whole hold. And only one holding time makes a queue wait as long as was measured.
+ * A lock that nobody waits for makes no event, so its holding time must come from the waits. The
+ * share of the jobs that wait is the share of the time that it is held, however the holds vary. How
+ * long they wait then gives that variation, and bounds the answer for a lock that a job takes more
+ * than once. A thread that hands the lock to one that waited all along has shown one whole hold,
+ * which makes the answer more precise if it is of the same lock.
  */
 #include "analysis/server.h"
 
@@ -10,8 +12,12 @@
 #define WAIT_SHARE_MIN 0.005
 /* Fewer whole holds than this say too little of their mean and spread. */
 #define HOLDS_MIN 8
-/* Whole holds further than this factor from the waits' answer are of a lock taken several times. */
-#define HOLDS_AGREE 1.7
+/* Whole holds further than this factor from the waits' answer are of another lock. */
+#define HOLDS_AGREE 1.35
+/* The most that holds are taken to vary. More would let a few long waits pass for a brief lock. */
+#define HOLD_VARIATION_MAX 2
+/* Once more jobs than this wait, their share no longer tells how full the lock is. */
+#define WAITING_SHARE_MAX 0.8
 /* What the queue's formula itself may err by, for holds of any distribution. */
 #define FORMULA_ERROR 0.08
 /* Waits that began with fewer requests open hold under this share of the time, and are strays. */
@@ -21,6 +27,7 @@
 
 struct evidence_of_lock {
     double holds, hold_ns, hold_squares, hold_running_ns;
+    double locked_answers;
     double waited; /* By whichever group waited most. */
 };
 
@@ -28,40 +35,58 @@ struct lock_queue {
     double users, servers, throughput, wait;
 };
 
-/* The mean wait of so many users at so many servers, with exponential times. */
-static double exponential_wait(const struct lock_queue *queue, double hold)
+struct waiting {
+    double share, mean; /* Of all jobs. */
+};
+
+/* Of so many users at so many servers, with exponential times. */
+static struct waiting exponential_waiting(const struct lock_queue *queue, double hold)
 {
     double away = fmax(queue->users / queue->throughput - queue->wait - hold, hold / USERS_MAX);
-    double weight = 1, all = 0, waits = 0;
+    double weight = 1, all = 0, full = 0, waits = 0;
 
     /* An arrival finds the queue as it would be without its own user. */
     for (int n = 0; n < queue->users; n++) {
         all += weight;
+        full += n >= queue->servers ? weight : 0;
         waits += weight * fmax(n + 1 - queue->servers, 0) * hold / queue->servers;
         weight *= (queue->users - 1 - n) * hold / away / fmin(n + 1, queue->servers);
         if (weight > 1e100) {
             all /= weight;
+            full /= weight;
             waits /= weight;
             weight = 1;
         }
     }
-    return waits / all;
+    return (struct waiting){full / all, waits / all};
 }
 
-/* The hold that gives this wait, but no longer than the throughput allows. */
-static double hold_for_wait(const struct lock_queue *queue, double wait, double variation)
+/* The shortest hold that gives either figure, but no longer than the throughput allows. */
+static double hold_for(const struct lock_queue *queue, struct waiting wanted)
 {
     double low = 0, high = queue->servers / queue->throughput;
 
-    for (int step = 0; step < 30; step++) {
+    for (int step = 0; step < 24; step++) {
         double hold = (low + high) / 2;
+        struct waiting found = exponential_waiting(queue, hold);
 
-        if ((1 + variation * variation) / 2 * exponential_wait(queue, hold) < wait)
-            low = hold;
-        else
-            high = hold;
+        *(found.share < wanted.share && found.mean < wanted.mean ? &low : &high) = hold;
     }
     return high;
+}
+
+/* A queue's waits grow with 1 + the square of the holds' variation. */
+static double hold_for_wait(const struct lock_queue *queue, double wait, double variation)
+{
+    return hold_for(queue, (struct waiting){INFINITY, 2 * wait / (1 + variation * variation)});
+}
+
+static double hold_for_both(const struct lock_queue *queue, double share, double wait)
+{
+    if (share > WAITING_SHARE_MAX)
+        return hold_for_wait(queue, wait, 0.5);
+    return fmax(hold_for(queue, (struct waiting){share, 2 * wait}),
+                hold_for_wait(queue, wait, HOLD_VARIATION_MAX));
 }
 
 /* Nobody waits until one more request is open than the lock lets in. */
@@ -91,6 +116,7 @@ static struct evidence_of_lock gather(struct server *server,
             continue;
         lock->wait += wait;
         lock->waits += work_count(entries[i], THREAD_LOCK_WAITS);
+        evidence.locked_answers += work_count(entries[i], THREAD_LOCKED_ANSWERS);
         evidence.holds += work_count(entries[i], THREAD_HOLDS);
         evidence.hold_ns += work_count(entries[i], THREAD_HOLD_NS);
         evidence.hold_squares += work_count(entries[i], THREAD_HOLD_SQUARES);
@@ -130,19 +156,18 @@ static double longest_hold(const struct system_figures *system, double servers)
     return servers / system->throughput;
 }
 
-/* From the waits alone. Without whole holds, their spread could be anything from none to much. */
 static void estimate_from_waits(struct server_lock *lock, const struct lock_queue *queue,
-                                bool knows_variation)
+                                double share)
 {
-    double doubt = 1 + 2 * 1.7 / sqrt(lock->waits);
+    double error = 2 / sqrt(lock->waits), exponential;
 
-    lock->hold = hold_for_wait(queue, lock->wait, lock->variation);
+    lock->hold = hold_for_both(queue, share, lock->wait);
     lock->hold_range.low =
-        hold_for_wait(queue, lock->wait / doubt, knows_variation ? lock->variation : 1) *
-        (1 - FORMULA_ERROR);
+        hold_for_both(queue, share / (1 + error), lock->wait / (1 + 2 * error)) / (1 + FORMULA_ERROR);
     lock->hold_range.high =
-        hold_for_wait(queue, lock->wait * doubt, knows_variation ? lock->variation : 0) *
-        (1 + FORMULA_ERROR);
+        hold_for_both(queue, share * (1 + error), lock->wait * (1 + 2 * error)) * (1 + FORMULA_ERROR);
+    exponential = exponential_waiting(queue, lock->hold).mean;
+    lock->variation = fmin(sqrt(fmax(2 * lock->wait / exponential - 1, 0)), HOLD_VARIATION_MAX);
 }
 
 /* Each estimate weighs by its precision. */
@@ -169,14 +194,13 @@ static void estimate_hold(const struct work *work, const struct evidence_of_lock
     queue.users = system->cycle_think_time > 0
                       ? fmin(fmax(round(system->users), queue.servers + 1), USERS_MAX)
                       : USERS_MAX;
-    lock->variation = has_holds
-                          ? variation_of(evidence->holds, evidence->hold_ns, evidence->hold_squares)
-                          : system->server->groups[lock->group].running_variation;
-    lock->running_share = has_holds ? fmin(evidence->hold_running_ns / evidence->hold_ns, 1)
-                                    : undefined(REASON_TOO_FEW_JOBS);
-    estimate_from_waits(lock, &queue, has_holds);
-    if (whole_hold < HOLDS_AGREE * lock->hold && lock->hold < HOLDS_AGREE * whole_hold)
+    lock->running_share = undefined(REASON_TOO_FEW_JOBS);
+    estimate_from_waits(lock, &queue, evidence->locked_answers / system->completions);
+    if (whole_hold < HOLDS_AGREE * lock->hold && lock->hold < HOLDS_AGREE * whole_hold) {
+        lock->variation = variation_of(evidence->holds, evidence->hold_ns, evidence->hold_squares);
+        lock->running_share = fmin(evidence->hold_running_ns / evidence->hold_ns, 1);
         add_whole_holds(lock, whole_hold, evidence->holds);
+    }
     most = longest_hold(system, lock->servers);
     lock->hold = fmin(lock->hold, most);
     lock->hold_range.low = fmin(lock->hold_range.low, lock->hold);

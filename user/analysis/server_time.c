@@ -6,6 +6,8 @@
  * holding something that the jobs needed.
  */
 #define HELPED_SHARE_MIN 0.02
+/* The most that jobs still open may add to the time of those that were answered, as a factor. */
+#define ASTRIDE_MAX 1.25
 
 static const enum time_part part_of[ACTIVITIES] = {
     [ON_DISK] = TIME_DISK,    [ON_LOCK] = TIME_OTHER_THREADS, [ON_HELPER] = TIME_OTHER_THREADS,
@@ -55,33 +57,39 @@ static void put_helpers_in_place(struct server *server, double helped, double sp
 }
 
 /*
- * The threads count a job's time as it is explained, and the laws as it passes, so the two differ
- * by the jobs astride the observation's ends. What no thread explained is the rest.
+ * The threads count a job's time as it is explained, and the laws as it passes, so the two differ by
+ * the jobs astride the observation's ends. Those are taken to be like the rest, unless they hold
+ * much of the time, as in a stall. `answered` is the residence of the jobs that threads answered.
  */
-static void fit_to_response_time(double response_time, double spent[TIME_PARTS])
+static void fit_to_response_time(double response_time, double answered, double spent[TIME_PARTS])
 {
-    double explained = 0;
+    double explained = 0, scale = answered > 0 ? fmin(response_time / answered, ASTRIDE_MAX) : 1;
 
     for (size_t part = 0; part < TIME_UNEXPLAINED; part++)
         explained += spent[part];
-    for (size_t part = 0; explained > response_time && part < TIME_UNEXPLAINED; part++)
-        spent[part] *= response_time / explained;
-    spent[TIME_UNEXPLAINED] = fmax(response_time - explained, 0);
+    scale = fmin(fmax(scale, 1), response_time / explained);
+    for (size_t part = 0; explained > 0 && part < TIME_UNEXPLAINED; part++)
+        spent[part] *= scale;
+    spent[TIME_UNEXPLAINED] = explained > 0 ? fmax(response_time - scale * explained, 0) : response_time;
 }
 
 void server_divide_time(const struct work *work, struct system_figures *system)
 {
-    double *spent = system->time_spent, helped = 0;
+    double *spent = system->time_spent, helped = 0, answers = 0, answered = 0;
 
     for (size_t part = 0; part < TIME_PARTS; part++)
         spent[part] = isnan(system->response_time) ? undefined(REASON_NO_TIMED_JOBS) : 0;
     if (isnan(system->response_time))
         return;
-    for (size_t i = 0; i < work->count; i++)
-        if (work->entries[i].type == WORK_THREADS)
-            helped += add_entry(&work->entries[i], system->completions, spent);
+    for (size_t i = 0; i < work->count; i++) {
+        if (work->entries[i].type != WORK_THREADS)
+            continue;
+        helped += add_entry(&work->entries[i], system->completions, spent);
+        answers += work_count(&work->entries[i], THREAD_ANSWERS);
+        answered += work_seconds(&work->entries[i], THREAD_RESIDENCE);
+    }
     /* A process that waits for its children is a job beside them, and not one in their hands. */
     if (!system->jobs_station->station->kind->jobs.is_population)
         put_helpers_in_place(system->server, helped, spent);
-    fit_to_response_time(system->response_time, spent);
+    fit_to_response_time(system->response_time, answers > 0 ? answered / answers : 0, spent);
 }

@@ -142,7 +142,7 @@ static void read_cpu(const volatile struct followed_cpu *shared, uint64_t now, u
 
     memcpy(sums, cpu.sums, sizeof(cpu.sums));
     sums[SERVER_CPU_USE + cpu.user % CPU_USERS] += ns;
-    if (cpu.user != CPU_RIVAL)
+    if (cpu.user < CPU_RIVAL)
         return;
     sums[SERVER_RIVAL_WEIGHT] += ns * cpu.weight;
     sums[SERVER_OWN_GROUPED] += ns * cpu.own_is_grouped;

@@ -1,0 +1,142 @@
+/*
+ * Nearly all of a server's model is measured. This chooses the rest, so that at the measured load
+ * the model gives the measured response time, as far as what was not measured can explain it.
+ */
+#include "model/route_fit.h"
+
+#include "analysis/server.h"
+
+/* Each costs a simulation. */
+#define HALVINGS 6
+/* A model that waits longer than this share above the measurement is off by more than noise. */
+#define NOISE 0.04
+/* With more than this share of the response time at no step, the model explains too little. */
+#define ELSEWHERE_MAX 0.5
+/* The most bursty arrivals that an open model may be given. */
+#define GAP_VARIATION_MAX 4
+/* A wait on other machines is worth a warning from this share of the response time. */
+#define REMOTE_SHARE 0.2
+
+struct fitting {
+    const struct measured_system *system;
+    struct route_tuning tuning;
+    double excess; /* The model's response time less the measured one. */
+};
+
+/* An overloaded open model is as far off as can be. */
+static int try_tuning(struct fitting *fitting, struct error *error)
+{
+    struct solution solution = {0};
+    struct model model = {0};
+    int result = route_build(&model, fitting->system, &fitting->tuning, OUTLOOK_LIKELY, error);
+
+    if (!result)
+        result = model_solve(&model, METHOD_AUTO, &solution, error);
+    fitting->excess = result ? INFINITY : solution.response_time - fitting->system->response_time;
+    solution_free(&solution);
+    model_free(&model);
+    return result == -EINVAL ? 0 : result;
+}
+
+/* Sets `*knob`, with which the response time rises, within its range. */
+static int turn(struct fitting *fitting, double *knob, struct interval range, struct error *error)
+{
+    int result = 0;
+
+    for (int step = 0; !result && step < HALVINGS; step++) {
+        *knob = (range.low + range.high) / 2;
+        result = try_tuning(fitting, error);
+        *(fitting->excess > 0 ? &range.high : &range.low) = *knob;
+    }
+    return result;
+}
+
+static bool waits_too_long(const struct fitting *fitting)
+{
+    return fitting->excess > NOISE * fitting->system->response_time;
+}
+
+static bool has_later_tier(const struct server *server)
+{
+    return server->groups[server->group_count - 1].tier > 0;
+}
+
+/* The queue for a later tier is in the measured wait on the network, and in the model besides. */
+static int shorten_waits(struct fitting *fitting, struct error *error)
+{
+    const struct system_figures *figures = &fitting->system->figures;
+    struct route_tuning *tuning = &fitting->tuning;
+    double remote = route_remote_time(figures);
+    int result = 0;
+
+    if (fitting->excess > 0 && has_later_tier(figures->server)) {
+        tuning->downstream = fmin(fitting->excess, remote);
+        result = try_tuning(fitting, error);
+    }
+    /* The scheduler favours a thread that has slept, more than its weight alone would. */
+    if (!result && waits_too_long(fitting) && figures->server->competition.rivals >= 0.5)
+        result = turn(fitting, &tuning->rivalry, (struct interval){0, 1}, error);
+    if (!result && waits_too_long(fitting))
+        result = turn(fitting, &tuning->variation, (struct interval){0, 1}, error);
+    return result;
+}
+
+static int tune(struct fitting *fitting, struct error *error)
+{
+    const struct measured_system *system = fitting->system;
+    struct route_tuning *tuning = &fitting->tuning;
+    int result = try_tuning(fitting, error);
+    double latency = fmax(system->figures.time_spent[TIME_CPU_WAIT], 0);
+
+    if (!result && system->figures.cycle_think_time == 0 && system->think_time + !system->is_closed &&
+        (waits_too_long(fitting) || -fitting->excess > latency + NOISE * system->response_time))
+        result = turn(fitting, &tuning->gap_variation, (struct interval){0, GAP_VARIATION_MAX}, error);
+    if (!result)
+        result = shorten_waits(fitting, error);
+    if (!result && fitting->excess < 0)
+        tuning->elsewhere = fmin(-fitting->excess, latency + ELSEWHERE_MAX * system->response_time);
+    return result;
+}
+
+int route_fit(struct model_set *set, const struct measured_system *system, struct error *error)
+{
+    struct fitting fitting = {system, {.variation = 1, .rivalry = 1, .gap_variation = 1}, 0};
+    struct route_tuning worst;
+    int result = tune(&fitting, error);
+
+    if (!result)
+        result = route_build(&set->likely, system, &fitting.tuning, OUTLOOK_LIKELY, error);
+    if (!result)
+        result = route_build(&set->best, system, &fitting.tuning, OUTLOOK_BEST, error);
+    /* Favours and luck may not last under a heavier load. */
+    worst = fitting.tuning;
+    worst.rivalry = worst.variation = 1;
+    return result ? result : route_build(&set->worst, system, &worst, OUTLOOK_WORST, error);
+}
+
+void route_doubts(const struct measured_system *system, struct notes *doubts)
+{
+    const struct system_figures *figures = &system->figures;
+    double remote = route_remote_time(figures);
+    struct claims caveats;
+
+    claims_clear(&caveats);
+    server_caveats(figures, &caveats);
+    for (size_t i = 0; i < caveats.count; i++)
+        if (caveats.list[i].type == CLAIM_CAVEAT)
+            notes_add(doubts, "%s", caveats.list[i].text);
+    if (remote > REMOTE_SHARE * system->response_time)
+        notes_add(doubts,
+                  "%s of the response time is a wait on the network, which the model holds "
+                  "constant: what answers there may have a limit of its own",
+                  human_percent(remote / system->response_time).text);
+    for (size_t i = 0; i < figures->resource_count; i++) {
+        const struct resource *resource = &figures->resources[i];
+
+        if (resource->at_least && resource->max_throughput <= 2 * figures->max_throughput)
+            notes_add(doubts,
+                      "%s was never asked for more than its %.0f at once, and may have more: "
+                      "record a heavier load, or say with --servers",
+                      resource->name.text, resource->servers);
+    }
+}
