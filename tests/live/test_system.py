@@ -1,4 +1,4 @@
-"""--jobs on a service whose requests have a known cost. All other work is charged to them too."""
+"""--whole-machine on a service whose requests have a known cost, and a count of jobs."""
 import json
 
 import pytest
@@ -25,8 +25,8 @@ def check_mix(folder, disk, cpu, reads, requests):
     """Returns the system, and the most that the CPUs can have been busy by the kernel's count."""
     kernel, jobs = CpuTimes(folder), USERS * requests
     with service(cpu=cpu, reads=reads, disk=disk, cpus=CPUS) as served:
-        sh(OPSTAT, "record", folder / "r", *STATIONS, disk.label, "--jobs", served.label, "--",
-           *kernel.around(*served.load_command(USERS, 0.004, requests=requests)))
+        sh(OPSTAT, "record", folder / "r", *STATIONS, disk.label, "--jobs", served.label,
+           "--whole-machine", "--", *kernel.around(*served.load_command(USERS, 0.004, requests=requests)))
     (observation,) = run_json("report", folder / "r")
     system, seconds = observation["system"], observation["seconds"]
     resources = {resource["name"]: resource for resource in system["resources"]}

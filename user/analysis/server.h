@@ -102,6 +102,8 @@ struct phrase server_diagnosis(const struct system_figures *system,
                                const struct resource *resource);
 /* "more workers would help, more CPUs would not" */
 struct phrase server_remedy(const struct system_figures *system, const struct resource *resource);
+/* Findings on work that yields, and on clients that share the CPUs. */
+void server_neighbours(const struct system_figures *system, struct claims *claims);
 void server_caveats(const struct system_figures *system, struct claims *claims);
 
 /* Between the files of the analysis. */

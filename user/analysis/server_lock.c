@@ -162,10 +162,11 @@ static void estimate_from_waits(struct server_lock *lock, const struct lock_queu
     double error = 2 / sqrt(lock->waits), exponential;
 
     lock->hold = hold_for_both(queue, share, lock->wait);
-    lock->hold_range.low =
-        hold_for_both(queue, share / (1 + error), lock->wait / (1 + 2 * error)) / (1 + FORMULA_ERROR);
+    lock->hold_range.low = hold_for_both(queue, share / (1 + error), lock->wait / (1 + 2 * error)) /
+                           (1 + FORMULA_ERROR);
     lock->hold_range.high =
-        hold_for_both(queue, share * (1 + error), lock->wait * (1 + 2 * error)) * (1 + FORMULA_ERROR);
+        hold_for_both(queue, share * (1 + error), lock->wait * (1 + 2 * error)) *
+        (1 + FORMULA_ERROR);
     exponential = exponential_waiting(queue, lock->hold).mean;
     lock->variation = fmin(sqrt(fmax(2 * lock->wait / exponential - 1, 0)), HOLD_VARIATION_MAX);
 }

@@ -57,8 +57,8 @@ static void put_helpers_in_place(struct server *server, double helped, double sp
 }
 
 /*
- * The threads count a job's time as it is explained, and the laws as it passes, so the two differ by
- * the jobs astride the observation's ends. Those are taken to be like the rest, unless they hold
+ * The threads count a job's time as it is explained, and the laws as it passes, so the two differ
+ * by the jobs astride the observation's ends. Those are taken to be like the rest, unless they hold
  * much of the time, as in a stall. `answered` is the residence of the jobs that threads answered.
  */
 static void fit_to_response_time(double response_time, double answered, double spent[TIME_PARTS])
@@ -70,7 +70,8 @@ static void fit_to_response_time(double response_time, double answered, double s
     scale = fmin(fmax(scale, 1), response_time / explained);
     for (size_t part = 0; explained > 0 && part < TIME_UNEXPLAINED; part++)
         spent[part] *= scale;
-    spent[TIME_UNEXPLAINED] = explained > 0 ? fmax(response_time - scale * explained, 0) : response_time;
+    spent[TIME_UNEXPLAINED] =
+        explained > 0 ? fmax(response_time - scale * explained, 0) : response_time;
 }
 
 void server_divide_time(const struct work *work, struct system_figures *system)

@@ -8,6 +8,8 @@
 #define CPU_BOUND 0.5
 /* A lock's holding time is worth a caveat once its range is wider than this share of it. */
 #define DOUBTFUL_HOLD 0.2
+/* Fewer lost events than this share move no figure. JSON still counts them. */
+#define LOST_SHARE 0.01
 /* With no more connections than this, a thread for each looks like a loop for each. */
 #define FEW_CONNECTIONS 2.5
 
@@ -147,7 +149,7 @@ static void warn_of_losses(const struct server *server, struct claims *claims)
     double share = missed / (missed + server->events);
     struct claim *claim;
 
-    if (missed == 0)
+    if (server->refused_events == 0 && !(share >= LOST_SHARE))
         return;
     claim = claims_add(claims, CLAIM_CAVEAT, "lost_events", "%.0f of the threads' events (%s) %s.",
                        missed, human_percent(share).text,
@@ -159,7 +161,7 @@ static void warn_of_losses(const struct server *server, struct claims *claims)
     claim_evidence(claim, "lost_events", missed);
 }
 
-static void tell_of_neighbours(const struct system_figures *system, struct claims *claims)
+void server_neighbours(const struct system_figures *system, struct claims *claims)
 {
     const struct server *server = system->server;
     double clients = server->client_running * system->throughput / server->cpus;
@@ -182,7 +184,6 @@ static void tell_of_neighbours(const struct system_figures *system, struct claim
 
 void server_caveats(const struct system_figures *system, struct claims *claims)
 {
-    tell_of_neighbours(system, claims);
     warn_of_lock(system, claims);
     warn_of_few_users(system, claims);
     warn_of_losses(system->server, claims);

@@ -232,6 +232,7 @@ void system_claims(const struct system_figures *system, struct claims *claims)
     state_bounds(system, claims);
     if (system->server) {
         warn_of_background(system, claims);
+        server_neighbours(system, claims);
         server_caveats(system, claims);
     } else {
         warn_of_whole_machine(system, claims);

@@ -5,6 +5,7 @@
 #include "model/fit_doubts.h"
 #include "model/fit_overlap.h"
 #include "model/fit_range.h"
+#include "model/route_fit.h"
 
 /*
  * How far a model may miss its own recording. Tighter would refuse usable models, and looser would
@@ -49,8 +50,10 @@ static int fit_hardware(struct basis *basis, enum method method, struct error *e
 
 static int fit_models(struct basis *basis, enum method method, struct error *error)
 {
-    /* With measured->figures.server and METHOD_AUTO, a route can be fitted to the threads here. */
-    return fit_hardware(basis, method, error);
+    if (!basis->measured->figures.server || method != METHOD_AUTO)
+        return fit_hardware(basis, method, error);
+    route_doubts(basis->measured, &basis->doubts);
+    return route_fit(&basis->models, basis->measured, error);
 }
 
 int basis_fit(struct basis *basis, enum method method, struct error *error)

@@ -87,10 +87,13 @@ static int tune(struct fitting *fitting, struct error *error)
     struct route_tuning *tuning = &fitting->tuning;
     int result = try_tuning(fitting, error);
     double latency = fmax(system->figures.time_spent[TIME_CPU_WAIT], 0);
+    bool has_unseen_gaps =
+        !system->is_closed || (system->think_time > 0 && system->figures.cycle_think_time == 0);
 
-    if (!result && system->figures.cycle_think_time == 0 && system->think_time + !system->is_closed &&
+    if (!result && has_unseen_gaps &&
         (waits_too_long(fitting) || -fitting->excess > latency + NOISE * system->response_time))
-        result = turn(fitting, &tuning->gap_variation, (struct interval){0, GAP_VARIATION_MAX}, error);
+        result =
+            turn(fitting, &tuning->gap_variation, (struct interval){0, GAP_VARIATION_MAX}, error);
     if (!result)
         result = shorten_waits(fitting, error);
     if (!result && fitting->excess < 0)
@@ -114,29 +117,43 @@ int route_fit(struct model_set *set, const struct measured_system *system, struc
     return result ? result : route_build(&set->worst, system, &worst, OUTLOOK_WORST, error);
 }
 
-void route_doubts(const struct measured_system *system, struct notes *doubts)
+static void doubt_remote_time(const struct measured_system *system, struct claims *doubts)
+{
+    double remote = route_remote_time(&system->figures), share = remote / system->response_time;
+    struct claim *claim;
+
+    if (!(share > REMOTE_SHARE))
+        return;
+    claim = claims_add(doubts, CLAIM_CAVEAT, "remote",
+                       "%s of the response time is a wait on the network, which the model holds "
+                       "constant: what answers there may have a limit of its own.",
+                       human_percent(share).text);
+    claim_size(claim, share);
+    claim_evidence(claim, "network_time", remote);
+}
+
+static void doubt_size(const struct system_figures *figures, const struct resource *resource,
+                       struct claims *doubts)
+{
+    struct claim *claim;
+
+    if (!resource->at_least || !(resource->max_throughput <= 2 * figures->max_throughput))
+        return;
+    claim = claims_add(doubts, CLAIM_CAVEAT, "unshown_limit",
+                       "%s has not shown its limit, and may serve more than %.0f at once: record "
+                       "a heavier load, or say with --servers.",
+                       resource->name.text, resource->servers);
+    claim_subject(claim, resource->name.text);
+    claim_size(claim, figures->max_throughput / resource->max_throughput);
+    claim_evidence(claim, "servers", resource->servers);
+}
+
+void route_doubts(const struct measured_system *system, struct claims *doubts)
 {
     const struct system_figures *figures = &system->figures;
-    double remote = route_remote_time(figures);
-    struct claims caveats;
 
-    claims_clear(&caveats);
-    server_caveats(figures, &caveats);
-    for (size_t i = 0; i < caveats.count; i++)
-        if (caveats.list[i].type == CLAIM_CAVEAT)
-            notes_add(doubts, "%s", caveats.list[i].text);
-    if (remote > REMOTE_SHARE * system->response_time)
-        notes_add(doubts,
-                  "%s of the response time is a wait on the network, which the model holds "
-                  "constant: what answers there may have a limit of its own",
-                  human_percent(remote / system->response_time).text);
-    for (size_t i = 0; i < figures->resource_count; i++) {
-        const struct resource *resource = &figures->resources[i];
-
-        if (resource->at_least && resource->max_throughput <= 2 * figures->max_throughput)
-            notes_add(doubts,
-                      "%s was never asked for more than its %.0f at once, and may have more: "
-                      "record a heavier load, or say with --servers",
-                      resource->name.text, resource->servers);
-    }
+    server_caveats(figures, doubts);
+    doubt_remote_time(system, doubts);
+    for (size_t i = 0; i < figures->resource_count; i++)
+        doubt_size(figures, &figures->resources[i], doubts);
 }

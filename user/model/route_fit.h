@@ -6,7 +6,7 @@
 /* Fills an empty set. The system must have figures.server. */
 int route_fit(struct model_set *set, const struct measured_system *system, struct error *error);
 /* What in the measurement makes such a model doubtful. */
-void route_doubts(const struct measured_system *system, struct notes *doubts);
+void route_doubts(const struct measured_system *system, struct claims *doubts);
 
 /* Which of a set's models is being built. */
 enum outlook {

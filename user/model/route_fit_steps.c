@@ -79,7 +79,8 @@ static size_t station(struct builder *builder, const char *name, enum model_stat
 static void add_step(struct builder *builder, struct route_step step)
 {
     if (builder->result || !(step.time >= MODEL_VALUE_MIN) ||
-        step.time < NEGLIGIBLE_STEP * fmin(builder->system->response_time, builder->server->running))
+        step.time <
+            NEGLIGIBLE_STEP * fmin(builder->system->response_time, builder->server->running))
         return;
     step.time = fmin(step.time, MODEL_VALUE_MAX);
     step.variation *= builder->tuning->variation;
@@ -95,9 +96,9 @@ static void add_delay(struct builder *builder, const char *name, double time, do
     double error = sampling_error(builder->figures, variation) + SLEEP_DRIFT;
 
     if (time > 0)
-        add_step(builder, (struct route_step){station(builder, name, MODEL_QUEUE, INFINITY),
-                                              doubted(builder, time, error), variation, under, 0,
-                                              false});
+        add_step(builder,
+                 (struct route_step){station(builder, name, MODEL_QUEUE, INFINITY),
+                                     doubted(builder, time, error), variation, under, 0, false});
 }
 
 static void add_running(struct builder *builder, const struct thread_group *group, double time,
@@ -198,7 +199,8 @@ static void use_disks(struct builder *builder, double time, uint64_t under)
     double share = time > 0 ? time / all : 0, explained;
 
     if (limit)
-        add_step(builder, (struct route_step){builder->limit, limit->use * share, 0, under, 0, false});
+        add_step(builder,
+                 (struct route_step){builder->limit, limit->use * share, 0, under, 0, false});
     explained = visit_devices(builder, true, share, under);
     if (!builder->is_after_response && !(limit && limit->use * builder->system->throughput > 0.5))
         add_delay(builder, "io", time - explained, 0, under);
@@ -337,9 +339,8 @@ static bool is_resumed(const struct builder *builder, const struct thread_group 
 
     return group->is_event_loop &&
            (builder->server->helped_share > 0 ||
-            spent[TIME_SLEEP] + spent[TIME_NETWORK] > group->busy[RUNNING] / 10 +
-                                                          group->busy[ON_TIMER] +
-                                                          group->busy[ON_NETWORK]);
+            spent[TIME_SLEEP] + spent[TIME_NETWORK] >
+                group->busy[RUNNING] / 10 + group->busy[ON_TIMER] + group->busy[ON_NETWORK]);
 }
 
 /* Returns the rest of the lock's hold, as move_under_lock() does. */
@@ -525,7 +526,8 @@ int route_build(struct model *model, const struct measured_system *system,
     finish(&builder, rest_of_hold);
     if (builder.result == -ENOMEM)
         return fail_no_memory(error);
-    return builder.result ? fail(error, -ERANGE, "the server has too many parts to model: name "
-                                                 "fewer stations, or add --whole-machine")
+    return builder.result ? fail(error, -ERANGE,
+                                 "the server has too many parts to model: name "
+                                 "fewer stations, or add --whole-machine")
                           : 0;
 }

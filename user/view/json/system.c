@@ -1,4 +1,5 @@
 /* The "system" member of an observation's JSON: what --jobs adds. */
+#include "analysis/server.h"
 #include "base/text.h"
 #include "view/json/claims.h"
 #include "view/json/fields.h"
@@ -160,6 +161,9 @@ json_t *system_to_json(const struct system_figures *system)
         {"outside_time", system->gap.outside},
         {"overlap_time", system->gap.overlap},
         {"end_effects_time", system->gap.end_effects},
+        {"lost_thread_events", system->server
+                                   ? system->server->lost_events + system->server->refused_events
+                                   : undefined(REASON_THREADS_NOT_FOLLOWED)},
     };
     json_t *object = json_pack("{ss? so sb so so so so so so so so}", "jobs",
                                *system->jobs.text ? system->jobs.text : NULL, "completions",
