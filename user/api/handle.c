@@ -258,7 +258,8 @@ int opstat_solve(struct opstat *opstat, const char *json, const char *method)
     if (!result)
         result = model_parse(&model, json, strlen(json), &opstat->error);
     if (!result)
-        result = solutions_at(&prediction.results, &model, chosen, NULL, 0, &opstat->error);
+        result = solutions_at(&prediction.results, &model, chosen, NULL, 0, OVERLOAD_FAILS,
+                              &opstat->error);
     if (!result)
         result = handle_set_result(opstat, prediction_to_json(&prediction));
     solutions_free(&prediction.results);
