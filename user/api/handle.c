@@ -250,19 +250,23 @@ int opstat_whole_run(struct opstat *opstat)
 
 int opstat_solve(struct opstat *opstat, const char *json, const char *method)
 {
-    struct model model = {0};
-    struct prediction prediction = {.model = &model};
+    struct error *error = &opstat->error;
+    struct forecast forecast = {0};
+    struct prediction prediction = {0};
     enum method chosen = METHOD_AUTO;
-    int result = method ? method_parse(method, &chosen, &opstat->error) : 0;
+    int result = method ? method_parse(method, &chosen, error) : 0;
 
     if (!result)
-        result = model_parse(&model, json, strlen(json), &opstat->error);
+        result = forecast_open(&forecast, chosen, error);
+    if (!result) {
+        forecast.count = 1; /* A model's text is one basis, with no measurement behind it. */
+        result = model_parse(forecast_asked(&forecast), json, strlen(json), error);
+    }
     if (!result)
-        result = solutions_at(&prediction.results, &model, chosen, NULL, 0, OVERLOAD_FAILS,
-                              &opstat->error);
+        result = prediction_make(&prediction, &forecast, NULL, 0, error);
     if (!result)
         result = handle_set_result(opstat, prediction_to_json(&prediction));
     solutions_free(&prediction.results);
-    model_free(&model);
+    forecast_free(&forecast);
     return result;
 }
