@@ -101,6 +101,50 @@ def test_a_doctored_system_is_caught(reports, name):
     assert rule in rules_broken(report)
 
 
+@pytest.fixture(scope="module")
+def prediction(data):
+    """At the recorded load, and at a higher one."""
+    return run_json("predict", data["version1"], "--users", "3,12")[0]
+
+
+def leave_out(prediction, kind):
+    prediction["claims"] = [claim for claim in prediction["claims"] if claim["type"] != kind]
+
+
+def lower_bound_to_model(prediction):
+    result, load = prediction["results"][0], prediction["reproduced"][0]
+    result["bounds"]["asymptotic"]["max_throughput"] = result["throughput"]
+    load["throughput"]["measured"] = 1.03 * result["throughput"]
+
+
+DOCTORED_PREDICTIONS = {
+    "a result above its bound": (claims.BOUND, lambda p: p["results"][1]["bounds"][
+        "asymptotic"].update(max_throughput=300)),
+    "a measurement above its bound": (claims.MODEL_BOUND, lower_bound_to_model),
+    "throughput missed": (claims.REPRODUCED, lambda p: p["reproduced"][0]["throughput"].update(
+        modelled=230)),
+    "response missed": (claims.REPRODUCED, lambda p: p["reproduced"][0]["response_time"].update(
+        modelled=0.005)),
+    "never tried": (claims.REPRODUCED, lambda p: p.update(reproduced=[])),
+    "no range": (claims.OBSERVED, lambda p: p["results"][1].update(throughput_range=[None, None])),
+    "outside its range": (claims.OBSERVED, lambda p: p["results"][1].update(
+        response_time_range=[1, 2])),
+    "no assumption": (claims.OBSERVED, lambda p: leave_out(p, "extrapolation")),
+    "named while unexplained": (claims.EXPLAINED, lambda p: p["claims"][0]["evidence"].update(
+        unexplained_share=0.6)),
+    "no size": (claims.CAVEAT, lambda p: claim_on(p, "whole_machine").update(size=0)),
+    "a bare warning": (claims.EVIDENCE, lambda p: leave_out(p, "caveat")),
+}
+
+
+@pytest.mark.parametrize("name", DOCTORED_PREDICTIONS)
+def test_a_doctored_prediction_is_caught(prediction, name):
+    rule, doctor = DOCTORED_PREDICTIONS[name]
+    doctored = copy.deepcopy(prediction)
+    doctor(doctored)
+    assert rules_broken(doctored) == {rule}
+
+
 @pytest.mark.parametrize("change", [{"capacity": 1}, {"capacity_at_least": 1}, {"load": 1.2}])
 def test_a_doctored_station_is_caught(reports, change):
     report = copy.deepcopy(reports["roomy"])
@@ -146,7 +190,6 @@ def predict(*arguments):
     """It may decline, but must say why."""
     done = run("predict", *arguments, "--format", "json")
     assert done.returncode == 0 or (done.returncode in (1, 2) and done.stderr)
-    return done.returncode == 0
 
 
 @pytest.mark.parametrize("name", [path.stem for path in RECORDINGS])

@@ -9,16 +9,20 @@ import json
 import math
 import re
 import sys
+import warnings
 from typing import Any, Iterator, NamedTuple
 
 Json = dict[str, Any]
 
 BOUND = "no bound is broken by the measurement beside it"
+MODEL_BOUND = "no bound of a model is broken by the load that it was fitted to"
 REPRODUCED = "a model reproduces its recording"
 OBSERVED = '"at least" was observed, and an extrapolation is a range with its assumption'
 EXPLAINED = "no bottleneck is named while most of the response time is unexplained"
 CAVEAT = "a caveat applies, and has its size"
 EVIDENCE = "each sentence is a claim, and its evidence is the report's own figures"
+# check() only warns of these: a model may miss its recording a little, and so may its bounds.
+WARNINGS = {MODEL_BOUND}
 
 ROUNDING = 1e-6
 MOSTLY_UNEXPLAINED = 0.5
@@ -179,6 +183,10 @@ def check_bound_claim(claim: Json, system: Json) -> Violations:
                          (evidence["demand"] + evidence["think_time"]) * system["max_throughput"])
 
 
+def names_bottleneck(claim: Json) -> bool:
+    return claim["type"] == "bottleneck" or bool(SAYS_BOTTLENECK.search(claim["text"]))
+
+
 def check_bottleneck(system: Json) -> Violations:
     named, share = system["bottleneck"], unexplained_share(system)
     limits = {resource["name"]: resource["max_throughput"] for resource in system["resources"]}
@@ -190,8 +198,7 @@ def check_bottleneck(system: Json) -> Violations:
     for name, limit in limits.items():
         yield from ordered(EVIDENCE, f"the limit of {name}", system["max_throughput"], limit)
     for claim in system["claims"]:
-        says_so = claim["type"] == "bottleneck" or SAYS_BOTTLENECK.search(claim["text"])
-        if says_so and (not named or claim["subject"] != named):
+        if names_bottleneck(claim) and (not named or claim["subject"] != named):
             yield Violation(EXPLAINED, f"the bottleneck is {named}, yet: {claim['text']}")
 
 
@@ -271,16 +278,61 @@ def check_report(report: Json) -> Violations:
         yield from check_system(report["system"])
 
 
-def check_result(result: Json) -> Violations:
-    for figure in "throughput", "response_time":
-        limits = (result["bounds"] or {}).get("asymptotic", {})
-        yield from ordered(BOUND, f"the predicted {figure} and its bounds",
-                           limits.get(f"min_{figure}"), result[figure], limits.get(f"max_{figure}"))
+def check_within_bounds(rule: str, figure: str, value: float | None, result: Json) -> Violations:
+    limits = (result["bounds"] or {}).get("asymptotic", {})
+    yield from ordered(rule, f"{figure} and its bounds",
+                       limits.get(f"min_{figure}"), value, limits.get(f"max_{figure}"))
+
+
+def is_as_recorded(result: Json, load: Json) -> bool:
+    """With no what-if, the model gives at a recorded load what it gave in reproducing it."""
+    return result["users"] == load["users"] and all(
+        same(result[figure], load[figure]["modelled"]) for figure in REPRODUCTION)
+
+
+def check_result(result: Json, loads: list[Json]) -> Violations:
+    for figure in REPRODUCTION:
+        low, high = result[f"{figure}_range"]
+        yield from check_within_bounds(BOUND, figure, result[figure], result)
+        yield from ordered(OBSERVED, f"the predicted {figure} and its range",
+                           low, result[figure], high)
+        if loads and low is None:
+            yield Violation(OBSERVED, f"the predicted {figure} has no range")
+        for load in loads:
+            if is_as_recorded(result, load):
+                measured = load[figure]["measured"]
+                yield from check_within_bounds(MODEL_BOUND, figure, measured, result)
+
+
+def check_reproduction(prediction: Json) -> Violations:
+    if prediction["measured"] and not prediction["reproduced"]:
+        yield Violation(REPRODUCED, "the model was not held to its recording")
+    for load in prediction["reproduced"]:
+        for figure, tolerance in REPRODUCTION.items():
+            measured, modelled = load[figure]["measured"], load[figure]["modelled"]
+            if modelled is None or exceeds(abs(modelled - measured), tolerance * measured):
+                yield Violation(REPRODUCED, f"its {figure} is {modelled}, and not {measured}")
+
+
+def check_predicted_bottleneck(prediction: Json) -> Violations:
+    """A prediction does not repeat its recording's figures, so its claims must give the share."""
+    named = {result["bottleneck"] for result in prediction["results"]} - {None}
+    for claim in prediction["claims"]:
+        if named and exceeds(claim["evidence"].get("unexplained_share"), MOSTLY_UNEXPLAINED):
+            yield Violation(EXPLAINED, f"{min(named)} is named, yet: {claim['text']}")
+        if names_bottleneck(claim) and claim["subject"] not in named:
+            yield Violation(EXPLAINED, f"no result has this bottleneck: {claim['text']}")
 
 
 def check_prediction(prediction: Json) -> Violations:
+    yield from check_sentences(prediction["warnings"], prediction["claims"])
+    yield from check_reproduction(prediction)
+    yield from check_predicted_bottleneck(prediction)
     for result in prediction["results"]:
-        yield from check_result(result)
+        yield from check_result(result, prediction["reproduced"])
+    if prediction["measured"] and all(claim["type"] != "extrapolation"
+                                      for claim in prediction["claims"]):
+        yield Violation(OBSERVED, "the prediction does not say what it assumes")
 
 
 def violations(document: Json) -> list[Violation]:
@@ -294,9 +346,12 @@ def violations(document: Json) -> list[Violation]:
 
 def check(document: Json, source: object = "the report") -> None:
     found = violations(document)
+    message = "\n".join([f"{source} breaks the rules of docs/claims.md:",
+                         *(f"  {rule}: {problem}" for rule, problem in found[:10])])
+    if any(rule not in WARNINGS for rule, _ in found):
+        raise BrokenClaim(message)
     if found:
-        raise BrokenClaim("\n".join([f"{source} breaks the rules of docs/claims.md:",
-                                     *(f"  {rule}: {problem}" for rule, problem in found[:10])]))
+        warnings.warn(message)
 
 
 def main() -> int:
