@@ -1,6 +1,8 @@
 /* Others' requests take exponential times, and the background's arrive as a Poisson stream. */
 #include "model/simulation/fcfs.h"
 
+#include "model/simulation/run.h"
+
 /*
  * Others' requests are at least this share of the jobs' demand. Shorter ones would add hardly any
  * different waiting, and take far longer to simulate.
@@ -92,7 +94,7 @@ double fcfs_join(struct fcfs *queue, double now, double service, uint64_t *effor
     double arrival = fmin(now - queue->skipped, queue->jobs_leave + queue->memory), start;
 
     queue->skipped = now - arrival;
-    for (; agenda_first_time(&queue->others) <= arrival; ++*effort)
+    for (; agenda_first_time(&queue->others) <= arrival && *effort < EFFORT_MAX; ++*effort)
         serve_next_other(queue);
     start = serve(queue, arrival, service);
     queue->jobs_leave = fmax(queue->jobs_leave, start + service);

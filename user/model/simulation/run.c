@@ -11,11 +11,6 @@
 /* The warm-up is this share of the measured jobs, and this many jobs from each user. */
 #define WARM_UP_SHARE 16
 #define WARM_UP_CYCLES 4
-/*
- * The events, with others' requests, after which a phase is cut short. It bounds the time of models
- * with very many events a job, at some cost in precision.
- */
-#define EFFORT_MAX 4000000
 /* A measurement that was cut short to fewer jobs than this is too rough to give. */
 #define JOBS_MIN 100
 

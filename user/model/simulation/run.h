@@ -4,6 +4,12 @@
 #include "model/model.h"
 #include "model/simulation/draws.h"
 
+/*
+ * The events, with others' requests, after which a phase is cut short. It bounds the time of models
+ * with very many events a job, at some cost in precision.
+ */
+#define EFFORT_MAX 4000000
+
 struct simulated_load {
     uint64_t users; /* 0 for an open load. */
     double pause;   /* The mean think time, or the mean gap between arrivals. */

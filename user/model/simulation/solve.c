@@ -125,7 +125,7 @@ int simulation_solve(const struct model *model, const uint64_t *users, size_t co
 
     for (size_t i = 0; !result && i < count; i++) {
         uint64_t present = users ? users[i] : model_users(model);
-        struct residences residences;
+        struct residences residences = {0};
 
         result = estimate(&sweep, present, &residences, error);
         if (result)

@@ -62,7 +62,7 @@ void traffic_free(struct traffic *traffic);
 
 /* What can happen. Each moves every job as far as it can go now, and may set lacks_memory. */
 void traffic_arrive(struct traffic *traffic);
-void traffic_end_step(struct traffic *traffic, uint32_t job);
+void traffic_end_step(struct traffic *traffic, uint32_t id);
 void traffic_renew(struct traffic *traffic, size_t budget);
 
 /* Brings job_seconds up to now, and then changes the number present. */
