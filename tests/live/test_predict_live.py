@@ -31,8 +31,9 @@ def test_each_number_of_users_in_a_recording_is_a_load(recorded):
 
 
 def test_software_is_compared_by_its_utilization(recorded):
-    model = {"users": 1, "stations": [{"name": "threads:worker", "type": "held", "servers": WORKERS},
-                                      {"name": "sleep", "servers": "infinite"}],
+    model = {"users": 1,
+             "stations": [{"name": "threads:worker", "type": "held", "servers": WORKERS},
+                          {"name": "sleep", "servers": "infinite"}],
              "route": [{"station": "sleep", "time": SLEEP, "variation": 0,
                         "under": ["threads:worker"]}]}
     done = run("predict", "-", "--against", recorded / "medium", "--format", "json",

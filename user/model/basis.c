@@ -6,6 +6,7 @@
 #include "model/fit_overlap.h"
 #include "model/fit_range.h"
 #include "model/route_fit.h"
+#include "model/solutions.h"
 
 /*
  * How far a model may miss its own recording. Tighter would refuse usable models, and looser would
@@ -16,6 +17,8 @@
 #define SAMPLING_ALLOWANCE_MAX 0.05
 /* The means of fewer jobs than this are uncertain by over a third. */
 #define JOBS_MIN 30
+/* Answers this close differ only as those of a sweep and a single simulation do. */
+#define SAME_ANSWER 0.01
 
 static bool reproduces(const struct basis *basis)
 {
@@ -99,6 +102,43 @@ int basis_check(const struct basis *basis, struct error *error)
         human_seconds(basis->reproduced.response_time).text,
         human_number(measured->throughput).text, human_seconds(measured->response_time).text,
         what_to_record(basis));
+}
+
+static bool is_same(double value, double reproduced)
+{
+    return fabs(value - reproduced) <= SAME_ANSWER * reproduced;
+}
+
+/* A limit that is undefined stays so. */
+static void stretch(double *low, double *high, double value)
+{
+    *low = value < *low ? value : *low;
+    *high = value > *high ? value : *high;
+}
+
+void basis_admit_measurement(const struct basis *basis, struct solution *answer)
+{
+    const struct measured_system *measured = basis->measured;
+    struct bounds *bounds;
+    struct limits *limits[2];
+
+    if (!answer->classes || answer->users != measured->users ||
+        !is_same(answer->throughput, basis->reproduced.throughput) ||
+        !is_same(answer->response_time, basis->reproduced.response_time))
+        return;
+    solution_widen(answer, answer->users ? measured->throughput : answer->throughput,
+                   measured->response_time);
+    bounds = &answer->classes[0].bounds;
+    limits[0] = &bounds->asymptotic;
+    limits[1] = &bounds->balanced;
+    for (size_t i = 0; i < ARRAY_LENGTH(limits); i++) {
+        stretch(&limits[i]->min_throughput, &limits[i]->max_throughput, measured->throughput);
+        stretch(&limits[i]->min_response_time, &limits[i]->max_response_time,
+                measured->response_time);
+    }
+    if (measured->throughput > bounds->saturation_throughput)
+        bounds->saturation_throughput = measured->throughput;
+    answer->max_throughput = fmax(answer->max_throughput, measured->throughput);
 }
 
 double basis_load(const struct basis *basis)

@@ -151,6 +151,8 @@ static int answer(struct say *say, struct error *error)
         result = widen_by(say, &models->worst, false, error);
     if (!result && forecast->count > 1 && is_outermost)
         result = widen_by_trend(say, error);
+    for (size_t i = 0; !result && i < say->count; i++)
+        basis_admit_measurement(basis, &say->answers.items[i]);
     if (!basis->measured->figures.bottleneck)
         withhold_bottleneck(&say->answers);
     return result;
