@@ -41,16 +41,20 @@ static bool is_saturated(const struct system_figures *system, const struct resou
     return saturation(system, resource) >= SATURATED_UTILIZATION;
 }
 
-static bool has_background(const struct resource *resource)
+bool has_background(const struct system_figures *system, const struct resource *resource)
 {
-    return resource->background_utilization >= NOTABLE_SHARE;
+    const struct server *server = system->server;
+    bool is_cpus = server && resource->kind && resource->kind->role == ROLE_POOL_MEMBER;
+    double yielding = is_cpus ? server->yielding / server->cpus : 0;
+
+    return resource->background_utilization - yielding >= NOTABLE_SHARE;
 }
 
-static struct phrase how_busy(const struct resource *resource)
+static struct phrase how_busy(const struct system_figures *system, const struct resource *resource)
 {
     struct phrase phrase;
 
-    if (has_background(resource))
+    if (has_background(system, resource))
         snprintf(phrase.text, sizeof(phrase.text), "%s busy, plus %s with other work",
                  human_percent(resource->utilization).text,
                  human_percent(resource->background_utilization).text);
@@ -109,9 +113,9 @@ static void support_reach(struct claim *claim, const struct system_figures *syst
                    has_range(limit) ? limit->throughput_range.low : system->throughput);
     claim_evidence(claim, "high", limit->throughput_range.high);
     claim_assume(claim, "that a %s costs the same at that load%s", system_job_noun(system),
-                 !system->server         ? ", and that no thread, pool or lock limits it first"
-                 : has_background(limit) ? ", and that the other work stays as it is"
-                                         : "");
+                 !system->server ? ", and that no thread, pool or lock limits it first"
+                 : has_background(system, limit) ? ", and that the other work stays as it is"
+                                                 : "");
 }
 
 static void name_next_limit(const struct system_figures *system, struct claims *claims)
@@ -162,11 +166,12 @@ static struct claim *name_saturated_hardware(const struct system_figures *system
     return claims_add(
         claims, CLAIM_BOTTLENECK, "bottleneck",
         "%s is the bottleneck, %s%s: to go much past today's %s %ss a second, %s%s%s.",
-        limit->name.text, how_busy(limit).text,
+        limit->name.text, how_busy(system, limit).text,
         limit->at_least ? ", but has not shown its limit and may serve more at once" : "",
         human_number(system->throughput).text, job,
         limit->at_least ? "run more at a time, or else " : "",
-        has_background(limit) ? "move the other work, or " : "", hardware_remedy(limit, job).text);
+        has_background(system, limit) ? "move the other work, or " : "",
+        hardware_remedy(limit, job).text);
 }
 
 static struct claim *name_hardware(const struct system_figures *system, struct claims *claims)
@@ -178,7 +183,7 @@ static struct claim *name_hardware(const struct system_figures *system, struct c
         return name_saturated_hardware(system, claims);
     return claims_add(claims, CLAIM_BOTTLENECK, "bottleneck",
                       "%s is the bottleneck but only %s: to make room for more %ss a second, %s.",
-                      limit->name.text, how_busy(limit).text, job,
+                      limit->name.text, how_busy(system, limit).text, job,
                       hardware_remedy(limit, job).text);
 }
 
@@ -245,7 +250,7 @@ static void advise_on_unexplained(const struct system_figures *system, struct cl
         claim = claims_add(claims, CLAIM_FINDING, "unexplained",
                            "%s is saturated, %s, but %s of the response time is unexplained, so "
                            "relieving it may not help: %s.",
-                           limit->name.text, how_busy(limit).text, share.text, advice);
+                           limit->name.text, how_busy(system, limit).text, share.text, advice);
     else
         claim = claims_add(claims, CLAIM_FINDING, "unexplained",
                            "No measured resource is saturated, and %s of the response time is "

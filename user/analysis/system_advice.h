@@ -10,5 +10,7 @@
  */
 #define NOTABLE_SHARE 0.05
 
+/* Whether a notable share of the resource goes to other work that does not yield to the jobs. */
+bool has_background(const struct system_figures *system, const struct resource *resource);
 /* For a system that has a tightest resource. */
 void system_advise(const struct system_figures *system, struct claims *claims);

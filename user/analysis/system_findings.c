@@ -76,7 +76,7 @@ static void warn_of_background(const struct system_figures *system, struct claim
         double background = resource->background_utilization;
         struct claim *claim;
 
-        if (isnan(background) || background < NOTABLE_SHARE)
+        if (!has_background(system, resource))
             continue;
         claim = claims_add(claims, CLAIM_CAVEAT, "background",
                            "Other work keeps %s %s busy. It is left out of the %ss' demand.",
