@@ -120,7 +120,7 @@ def lower_bound_to_model(prediction):
 DOCTORED_PREDICTIONS = {
     "a result above its bound": (claims.BOUND, lambda p: p["results"][1]["bounds"][
         "asymptotic"].update(max_throughput=300)),
-    "a measurement above its bound": (claims.MODEL_BOUND, lower_bound_to_model),
+    "a measurement above its bound": (claims.BOUND, lower_bound_to_model),
     "throughput missed": (claims.REPRODUCED, lambda p: p["reproduced"][0]["throughput"].update(
         modelled=230)),
     "response missed": (claims.REPRODUCED, lambda p: p["reproduced"][0]["response_time"].update(

@@ -9,20 +9,16 @@ import json
 import math
 import re
 import sys
-import warnings
 from typing import Any, Iterator, NamedTuple
 
 Json = dict[str, Any]
 
 BOUND = "no bound is broken by the measurement beside it"
-MODEL_BOUND = "no bound of a model is broken by the load that it was fitted to"
 REPRODUCED = "a model reproduces its recording"
 OBSERVED = '"at least" was observed, and an extrapolation is a range with its assumption'
 EXPLAINED = "no bottleneck is named while most of the response time is unexplained"
 CAVEAT = "a caveat applies, and has its size"
 EVIDENCE = "each sentence is a claim, and its evidence is the report's own figures"
-# check() only warns of these: a model may miss its recording a little, and so may its bounds.
-WARNINGS = {MODEL_BOUND}
 
 ROUNDING = 1e-6
 MOSTLY_UNEXPLAINED = 0.5
@@ -278,9 +274,9 @@ def check_report(report: Json) -> Violations:
         yield from check_system(report["system"])
 
 
-def check_within_bounds(rule: str, figure: str, value: float | None, result: Json) -> Violations:
+def check_within_bounds(figure: str, value: float | None, result: Json) -> Violations:
     limits = (result["bounds"] or {}).get("asymptotic", {})
-    yield from ordered(rule, f"{figure} and its bounds",
+    yield from ordered(BOUND, f"{figure} and its bounds",
                        limits.get(f"min_{figure}"), value, limits.get(f"max_{figure}"))
 
 
@@ -293,7 +289,7 @@ def is_as_recorded(result: Json, load: Json) -> bool:
 def check_result(result: Json, loads: list[Json]) -> Violations:
     for figure in REPRODUCTION:
         low, high = result[f"{figure}_range"]
-        yield from check_within_bounds(BOUND, figure, result[figure], result)
+        yield from check_within_bounds(figure, result[figure], result)
         yield from ordered(OBSERVED, f"the predicted {figure} and its range",
                            low, result[figure], high)
         if loads and low is None:
@@ -301,7 +297,7 @@ def check_result(result: Json, loads: list[Json]) -> Violations:
         for load in loads:
             if is_as_recorded(result, load):
                 measured = load[figure]["measured"]
-                yield from check_within_bounds(MODEL_BOUND, figure, measured, result)
+                yield from check_within_bounds(figure, measured, result)
 
 
 def check_reproduction(prediction: Json) -> Violations:
@@ -346,12 +342,9 @@ def violations(document: Json) -> list[Violation]:
 
 def check(document: Json, source: object = "the report") -> None:
     found = violations(document)
-    message = "\n".join([f"{source} breaks the rules of docs/claims.md:",
-                         *(f"  {rule}: {problem}" for rule, problem in found[:10])])
-    if any(rule not in WARNINGS for rule, _ in found):
-        raise BrokenClaim(message)
     if found:
-        warnings.warn(message)
+        raise BrokenClaim("\n".join([f"{source} breaks the rules of docs/claims.md:",
+                                     *(f"  {rule}: {problem}" for rule, problem in found[:10])]))
 
 
 def main() -> int:
