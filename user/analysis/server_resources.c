@@ -11,8 +11,8 @@
 
 /* Other work that keeps a device this busy takes whatever the jobs leave, and so gives way too. */
 #define FILLED 0.9
-/* A pool with a thread for each CPU, and within this share of their limit, is limited by them. */
-#define POOL_FILLS_CPUS 0.10
+/* A pool with a thread for each server, and within this share of their limit, is limited by them. */
+#define POOL_FILLS_HARDWARE 0.10
 
 static struct interval around(double value, double error)
 {
@@ -292,20 +292,23 @@ static int tightest_first(const void *left, const void *right)
 }
 
 /*
- * Where threads and their CPUs have nearly the same limit, more threads cannot help a pool that
- * fills the CPUs, and more CPUs cannot help one thread. Returns whether the second is to blame.
+ * Where threads and the hardware that they use have nearly the same limit, more threads cannot help
+ * a pool that fills it, and more CPUs cannot help one thread. Returns whether the second is to blame.
  */
 static bool second_is_to_blame(const struct resource *first, const struct resource *second)
 {
-    bool is_cpu_first = first->kind && first->kind->role == ROLE_POOL_MEMBER;
-    const struct resource *cpus = is_cpu_first ? first : second;
-    const struct resource *threads = is_cpu_first ? second : first;
+    bool is_hardware_first = first->type == RESOURCE_HARDWARE;
+    const struct resource *hardware = is_hardware_first ? first : second;
+    const struct resource *threads = is_hardware_first ? second : first;
+    bool is_one_thread_on_cpus = threads->servers == 1 && !hardware->station;
 
-    if (!cpus->kind || cpus->kind->role != ROLE_POOL_MEMBER || threads->type != RESOURCE_THREADS ||
-        first->max_throughput < (1 - POOL_FILLS_CPUS) * second->max_throughput)
+    if (hardware->type != RESOURCE_HARDWARE || threads->type != RESOURCE_THREADS ||
+        first->max_throughput < (1 - POOL_FILLS_HARDWARE) * second->max_throughput)
         return false;
-    return is_cpu_first ? threads->servers == 1 && cpus->competition.rivals < 0.5
-                        : threads->servers >= cpus->servers && threads->servers > 1;
+    if (is_hardware_first)
+        return is_one_thread_on_cpus && hardware->competition.rivals < 0.5;
+    return threads->servers >= hardware->servers && !is_one_thread_on_cpus &&
+           threads->demand >= hardware->demand / 2;
 }
 
 static void order_resources(struct system_figures *system)

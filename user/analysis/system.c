@@ -319,6 +319,12 @@ struct operating_point system_bounds(const struct system_figures *system, double
     return bounds;
 }
 
+bool system_shows_law(const struct system_figures *system, const struct law_figures *law)
+{
+    return !isnan(law->response_time) &&
+           (law != &system->laws[LAW_RESIDENCE] || isnan(system->time_spent[TIME_RUNNING]));
+}
+
 const char *system_job_noun(const struct system_figures *system)
 {
     return system->jobs_station ? system->jobs_station->station->kind->jobs.noun : "job";

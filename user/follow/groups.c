@@ -21,6 +21,9 @@
 struct spread {
     double sum, squares;
     uint64_t busiest_ns;
+    struct {
+        double all_ns, longest_ns, founders_ns, leaders_ns;
+    } lives; /* Of the threads that have ended. */
 };
 
 /* "worker-3" and "worker-4" are one group, but "python3" is a program's name. */
@@ -114,6 +117,17 @@ static void add_life(struct work_entry *entry, const struct counted_thread *thre
         entry->sums[THREAD_SPENT + activity] += thread->grown[THREAD_BUSY + activity];
 }
 
+static void note_life(struct spread *spread, const struct thread *record)
+{
+    double ns = record->since_ns > record->born_ns ? (double)(record->since_ns - record->born_ns) : 0;
+
+    spread->lives.all_ns += ns;
+    spread->lives.founders_ns += record->is_founder ? ns : 0;
+    spread->lives.leaders_ns += record->is_leader ? ns : 0;
+    if (ns > spread->lives.longest_ns)
+        spread->lives.longest_ns = ns;
+}
+
 static int add_sums(const struct groups *groups, const struct counted_thread *thread,
                     struct work *work, struct spread *spreads)
 {
@@ -129,6 +143,8 @@ static int add_sums(const struct groups *groups, const struct counted_thread *th
         add_life(entry, thread);
     entry->sums[GROUP_BIRTHS] += thread->is_new && thread->record.was_born;
     spread = &spreads[entry - work->entries];
+    if (thread->record.state == THREAD_DEAD)
+        note_life(spread, &thread->record);
     spread->sum += ran_ns;
     spread->squares += ran_ns * ran_ns;
     if (busy_ns(&thread->record) > spread->busiest_ns)
@@ -182,6 +198,22 @@ static int add_member(const struct groups *groups, const struct counted_thread *
     return 0;
 }
 
+/* A group that has ended had as many threads as lived for as long as the oldest. */
+static void finish_group(struct work_entry *entry, const struct spread *spread, uint64_t ns)
+{
+    double scale = spread->lives.longest_ns > 0 ? (double)ns / spread->lives.longest_ns : 0;
+
+    if (spread->squares > 0)
+        entry->sums[GROUP_SPREAD] =
+            (uint128_t)(spread->sum * spread->sum * spread->sum / spread->squares);
+    if (scale == 0 || entry->sums[GROUP_SEEN_NS])
+        return;
+    entry->sums[GROUP_SEEN_NS] = ns;
+    entry->sums[GROUP_THREAD_NS] = (uint128_t)(scale * spread->lives.all_ns);
+    entry->sums[GROUP_FOUNDER_NS] = (uint128_t)(scale * spread->lives.founders_ns);
+    entry->sums[GROUP_PROCESS_NS] = (uint128_t)(scale * spread->lives.leaders_ns);
+}
+
 int groups_add(struct groups *groups, struct headcount *headcount, uint64_t ns, struct work *work)
 {
     struct thread_list *list = &headcount->now;
@@ -196,12 +228,7 @@ int groups_add(struct groups *groups, struct headcount *headcount, uint64_t ns, 
         result = note_helpers(groups, list, work, spreads);
     for (size_t i = 0; !result && i < list->count; i++)
         result = add_member(groups, &list->threads[i], ns, work, spreads);
-    for (size_t i = 0; i < work->count; i++) {
-        const struct spread *spread = &spreads[i];
-
-        if (spread->squares > 0)
-            work->entries[i].sums[GROUP_SPREAD] =
-                (uint128_t)(spread->sum * spread->sum * spread->sum / spread->squares);
-    }
+    for (size_t i = 0; i < work->count; i++)
+        finish_group(&work->entries[i], &spreads[i], ns);
     return result;
 }

@@ -7,10 +7,10 @@
 #include <math.h>
 
 /*
- * A pool that fills the CPUs has nearly their limit, and more threads would not help it. Within
- * this share the CPUs are named. Higher would blame them for a pool that often sleeps.
+ * A pool that fills its hardware has nearly that limit, and more threads would not help it. Within
+ * this share the hardware is named. Higher would blame it for a pool that often sleeps.
  */
-#define POOL_FILLS_CPUS 0.10
+#define POOL_FILLS_HARDWARE 0.10
 #define TIE 1e-9
 
 double route_station_size(const struct model_station *station)
@@ -143,17 +143,18 @@ double route_station_limit(const struct model *model, size_t k)
     return station->type == MODEL_QUEUE ? bound * share_beside_rivals(model, k) : bound;
 }
 
-/* The CPUs that the pool keeps full, or else the pool. */
-static size_t pool_or_its_cpus(const struct model *model, size_t pool)
+/* The hardware that the pool keeps full, or else the pool. */
+static size_t pool_or_its_hardware(const struct model *model, size_t pool)
 {
     double threads = model->stations[pool].servers, limit = route_station_limit(model, pool);
 
-    for (size_t s = 0; threads > 1 && s < model->route.step_count; s++) {
+    for (size_t s = 0; s < model->route.step_count; s++) {
         const struct route_step *step = &model->route.steps[s];
-        const struct model_station *cpus = &model->stations[step->station];
+        const struct model_station *used = &model->stations[step->station];
+        bool can_fill = used->type == MODEL_CPUS ? threads > 1 : used->type == MODEL_QUEUE;
 
-        if (step->under & route_bit(pool) && cpus->type == MODEL_CPUS && threads >= cpus->servers &&
-            limit >= (1 - POOL_FILLS_CPUS) * route_station_limit(model, step->station))
+        if (step->under & route_bit(pool) && can_fill && threads >= used->servers &&
+            limit >= (1 - POOL_FILLS_HARDWARE) * route_station_limit(model, step->station))
             return step->station;
     }
     return pool;
@@ -176,6 +177,6 @@ size_t route_bottleneck(const struct model *model)
         }
     }
     if (tightest != SIZE_MAX && model->stations[tightest].type == MODEL_HELD)
-        return pool_or_its_cpus(model, tightest);
+        return pool_or_its_hardware(model, tightest);
     return tightest;
 }

@@ -179,9 +179,10 @@ static bool use_layout_of(struct decoder *decoder, int64_t run)
     return decoder->has_layout;
 }
 
-enum grouping decoder_grouping(struct decoder *decoder, int64_t run)
+void decoder_options(struct decoder *decoder, int64_t run, struct provenance *provenance)
 {
-    return use_layout_of(decoder, run) ? layout_grouping(&decoder->layout) : BY_DEFAULT;
+    if (use_layout_of(decoder, run))
+        layout_options(&decoder->layout, provenance);
 }
 
 static int compare_ids(const void *id, const void *listing)

@@ -15,8 +15,8 @@ int decoder_open(struct decoder **opened, const struct rows *rows,
 /* Replaces `observation`. Returns 0, -ENOMEM, or -EBADMSG for an interval that is damaged. */
 int decoder_read(struct decoder *decoder, const struct interval_row *row,
                  struct observation *observation);
-/* The --by of that run, or BY_DEFAULT if it had none. */
-enum grouping decoder_grouping(struct decoder *decoder, int64_t run);
+/* Sets the run's --by and --whole-machine, unless its layout is lost. */
+void decoder_options(struct decoder *decoder, int64_t run, struct provenance *provenance);
 /* Of the intervals that it has read. */
 const struct owners_tally *decoder_owners_tally(const struct decoder *decoder);
 void decoder_close(struct decoder *decoder);

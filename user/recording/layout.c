@@ -2,7 +2,8 @@
  * Writes a layout from the kinds' descriptors, and reads one against them:
  *
  *     {"totals": {NAME: NUMBER...}, "flags": {NAME: BIT...}, "sections": {NAME: NUMBER...},
- *      "kinds": {KIND: {"totals": {...}, "flags": {...}}...}, "by": GROUPING}
+ *      "kinds": {KIND: {"totals": {...}, "flags": {...}}...}, "by": GROUPING,
+ *      "whole_machine": true}
  *
  * The outer totals and flags are those that every kind has.
  */
@@ -37,8 +38,9 @@ static json_t *part_to_json(const struct stored_name *totals, const struct store
                      names_to_json(flags, true));
 }
 
-char *layout_encode(enum grouping by)
+char *layout_encode(const struct provenance *run)
 {
+    enum grouping by = run->by;
     json_t *layout = part_to_json(common_totals, common_flags), *of_kinds = json_object();
     json_t *sections = json_pack("{si}", WORK_SECTION_NAME, WORK_SECTION);
     int failed = 0;
@@ -51,6 +53,8 @@ char *layout_encode(enum grouping by)
     if (grouping_has_owners(by))
         failed |= json_object_set_new(layout, "by", json_string(grouping_name(by))) |
                   json_object_set_new(sections, OWNERS_SECTION_NAME, json_integer(OWNERS_SECTION));
+    if (run->jobs.whole_machine)
+        failed |= json_object_set_new(layout, "whole_machine", json_true());
     failed |= json_object_set_new(layout, "sections", sections);
     text = failed ? NULL : json_dumps(layout, JSON_COMPACT);
     json_decref(layout);
@@ -137,13 +141,14 @@ void layout_apply(const struct layout *layout, const struct stored_totals *store
     }
 }
 
-enum grouping layout_grouping(const struct layout *layout)
+void layout_options(const struct layout *layout, struct provenance *run)
 {
     const char *name = json_string_value(json_object_get(layout->json, "by"));
-    enum grouping by = BY_DEFAULT;
     struct error unknown;
 
-    return name && grouping_parse(&by, name, &unknown) == 0 ? by : BY_DEFAULT;
+    if (!name || grouping_parse(&run->by, name, &unknown))
+        run->by = BY_DEFAULT;
+    run->jobs.whole_machine = json_is_true(json_object_get(layout->json, "whole_machine"));
 }
 
 const char *layout_section_name(const struct layout *layout, uint32_t number)

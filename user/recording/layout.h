@@ -7,11 +7,12 @@
 
 #include <jansson.h>
 
+#include "core/provenance.h"
 #include "recording/counts.h"
 #include "recording/skipped.h"
 
-/* This program's layout for a run with that --by. The caller frees it. NULL without memory. */
-char *layout_encode(enum grouping by);
+/* This program's layout for a run with those options. The caller frees it. NULL without memory. */
+char *layout_encode(const struct provenance *run);
 
 /* What one of the file's numbers stands for. */
 struct meaning {
@@ -38,8 +39,8 @@ void layout_free(struct layout *layout);
  */
 void layout_apply(const struct layout *layout, const struct stored_totals *stored,
                   struct station *station, struct skipped *skipped);
-/* The --by of the layout's runs. */
-enum grouping layout_grouping(const struct layout *layout);
+/* Sets the --by and --whole-machine of the layout's runs. */
+void layout_options(const struct layout *layout, struct provenance *run);
 /* NULL if the layout does not name it. */
 const char *layout_section_name(const struct layout *layout, uint32_t number);
 bool layout_has_section(const struct layout *layout, const char *name);

@@ -228,7 +228,7 @@ static int add_run(struct recorder *recorder, const struct provenance *provenanc
 {
     sqlite3_stmt *add_layout = recorder->statements[ADD_LAYOUT];
     sqlite3_stmt *statement = recorder->statements[ADD_RUN];
-    char *selectors = selection_text(measured), *layout = layout_encode(provenance->by);
+    char *selectors = selection_text(measured), *layout = layout_encode(provenance);
     const char *const machine[] = {provenance->host, provenance->kernel};
     const char *const asked[] = {provenance->jobs.text, selectors ? selectors : "", layout};
     int result = layout ? 0 : fail_no_memory(error);

@@ -79,7 +79,7 @@ static int load_provenance(struct recording *recording, struct error *error)
         provenance->cpus = sqlite3_column_int(run, 3);
         if (jobs_spec_parse(&provenance->jobs, database_text(run, 4), error))
             provenance->jobs = (struct jobs_spec){0};
-        provenance->by = decoder_grouping(recording->decoder, sqlite3_column_int64(run, 0));
+        decoder_options(recording->decoder, sqlite3_column_int64(run, 0), provenance);
         keep_count_to_its_run(recording, sqlite3_column_int64(run, 0));
         result = read_measured(&recording->reading->measured, database_text(run, 5), error);
     }

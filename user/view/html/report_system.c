@@ -159,9 +159,10 @@ static void write_laws(FILE *out, const struct system_figures *system)
     for (const struct law_figures *law = system->laws; law < system->laws + LAW_COUNT; law++) {
         size_t used = strlen(note);
 
+        if (!system_shows_law(system, law))
+            continue;
         add_bar(&list, law->formula, law->response_time, HUE_GREY);
-        if (!isnan(law->response_time))
-            snprintf(note + used, sizeof(note) - used, "%s is the %s. ", law->formula, law->title);
+        snprintf(note + used, sizeof(note) - used, "%s is the %s. ", law->formula, law->title);
     }
     write_bars(out, &list, "Response time, measured and by the laws", note);
 }

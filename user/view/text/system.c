@@ -83,7 +83,7 @@ static void write_laws(FILE *out, const struct system_figures *system)
     for (const struct law_figures *law = system->laws; law < system->laws + LAW_COUNT; law++) {
         int length;
 
-        if (isnan(law->response_time))
+        if (!system_shows_law(system, law))
             continue;
         length = fprintf(out, "R by the %s", law->title);
         fprintf(out, "%*s %8s %8s  %s\n", LAW_WIDTH - length, "",
