@@ -74,10 +74,11 @@ struct thread {
     __u8 last_cause;  /* That of the latest event that could have resumed a parked request. */
     __u32 throttle_mark, stint_answers;
     struct token token;
-    __u64 last_socket, burst_ns, stint_ns;
+    __u64 reads, last_socket, burst_ns, stint_ns;
     __u64 woken_ns;                       /* When its latest sleep ended. */
     __u64 resumed_ns;                     /* The same, unless a client ended it. */
     __u64 granted_ns, granted_running_ns; /* When it got a lock that it waited for, or 0. */
+    __u64 granted_futex, granted_wait_ns; /* Which, and for how long. */
     __u64 futex, futex_timed_ns;          /* What it last waited on, and its timeouts there. */
     struct {
         __u64 ns;

@@ -12,6 +12,19 @@
 /* A wait for a lock that is shorter than a request's time over this is for a runtime's own. */
 #define BRIEF_WAIT_DIVISOR 32
 
+/* A thread has a role if it plays it at least once for every this many times that it plays the other. */
+#define ROLE_RATIO 4
+
+/* A worker that reads a request now and then, as when it was missed, is still a worker. */
+INLINE void play_role(struct thread *thread, __u8 role)
+{
+    __u64 reads = thread->reads += role == ROLE_READS;
+    __u64 answers = thread->sums[THREAD_ANSWERS] += role == ROLE_ANSWERS;
+
+    thread->role = (ROLE_RATIO * reads >= answers ? ROLE_READS : 0) |
+                   (ROLE_RATIO * answers >= reads ? ROLE_ANSWERS : 0);
+}
+
 /* The running thread's record, made if need be, with its clock brought up to now. */
 INLINE struct thread *serving_thread(struct followed_cpu *cpu, __u8 role, __u64 now)
 {
@@ -28,7 +41,7 @@ INLINE struct thread *serving_thread(struct followed_cpu *cpu, __u8 role, __u64 
         note_family(thread->family, 0);
         become(cpu, CPU_MEMBER);
     }
-    thread->role |= role;
+    play_role(thread, role);
     engage(thread);
     advance(thread, now);
     return thread;
@@ -138,7 +151,6 @@ INLINE void follow_answer(struct request_marks *marks, struct token token, bool 
         account_for_answer(thread, marks, token, now);
     drop_pending(thread);
     end_burst(thread);
-    thread->sums[THREAD_ANSWERS]++;
     thread->sums[THREAD_RESIDENCE] += elapsed(token.asked_ns, now);
     thread->sums[THREAD_SWITCHES] +=
         thread->last_socket && (is_first || thread->last_socket != token.socket);

@@ -70,6 +70,18 @@ INLINE bool slept_at_work(const struct thread *thread, __u32 activity, bool has_
     return thread->role || (activity != ON_LOCK && activity != ON_HELPER);
 }
 
+/* A briefer wait for another lock, such as the runtime's own, is part of the first one's hold. */
+INLINE void note_grant(struct thread *thread, __u64 slept_ns, __u64 woken_ns)
+{
+    if (thread->granted_ns && thread->futex != thread->granted_futex &&
+        slept_ns < thread->granted_wait_ns)
+        return;
+    thread->granted_ns = woken_ns;
+    thread->granted_running_ns = thread->sums[THREAD_BUSY + RUNNING];
+    thread->granted_futex = thread->futex;
+    thread->granted_wait_ns = slept_ns;
+}
+
 INLINE void note_lock_wait(struct thread *thread, __u64 slept_ns, __u64 woken_ns)
 {
     struct follow_state *state = the_follow_state();
@@ -81,8 +93,7 @@ INLINE void note_lock_wait(struct thread *thread, __u64 slept_ns, __u64 woken_ns
         thread->pending[ON_LOCK] += timed_ns;
     }
     thread->futex_timed_ns = 0;
-    thread->granted_ns = woken_ns;
-    thread->granted_running_ns = thread->sums[THREAD_BUSY + RUNNING];
+    note_grant(thread, slept_ns, woken_ns);
     thread->sums[THREAD_LOCK_WAITS]++;
     if (state)
         __sync_fetch_and_add(&state->lock_levels[at_most(thread->level, LOCK_LEVELS - 1)],

@@ -98,17 +98,16 @@ INLINE void sample_hold(struct thread *waker, const struct thread *sleeper, __u6
 {
     __u64 held_ns = elapsed(waker->granted_ns, now);
 
-    if (!waker->granted_ns || !sleeper->role || sleeper->state != THREAD_ASLEEP ||
+    if (sleeper->since_ns >= waker->granted_ns || !sleeper->role ||
+        sleeper->state != THREAD_ASLEEP ||
         !(sleeper->token.asked_ns || sleeper->role == ROLE_ANSWERS))
         return;
-    if (sleeper->since_ns < waker->granted_ns) {
-        advance(waker, now);
-        waker->sums[THREAD_HOLDS]++;
-        waker->sums[THREAD_HOLD_NS] += held_ns;
-        waker->sums[THREAD_HOLD_SQUARES] += squared(held_ns);
-        waker->sums[THREAD_HOLD_RUNNING] +=
-            waker->sums[THREAD_BUSY + RUNNING] - waker->granted_running_ns;
-    }
+    advance(waker, now);
+    waker->sums[THREAD_HOLDS]++;
+    waker->sums[THREAD_HOLD_NS] += held_ns;
+    waker->sums[THREAD_HOLD_SQUARES] += squared(held_ns);
+    waker->sums[THREAD_HOLD_RUNNING] +=
+        waker->sums[THREAD_BUSY + RUNNING] - waker->granted_running_ns;
     waker->granted_ns = 0;
 }
 

@@ -25,6 +25,7 @@
 #include "settings.h"
 
 #define BLOCK 4096
+#define DECK 200
 #define STACK_SIZE (256 << 10)
 
 /* One for each connection, on either side. */
@@ -145,6 +146,27 @@ static _Noreturn void serve(void)
 
 static pthread_barrier_t all_connected;
 
+/*
+ * Exponential times, dealt to all users from a shuffled deck of equally likely ones. Neighbours are
+ * as good as independent, yet a short run has the true mean, and so the load that was asked for.
+ */
+static double deal_think_time(struct peer *user)
+{
+    static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+    static int deck[DECK], left;
+    int pick, card;
+
+    pthread_mutex_lock(&lock);
+    for (int i = 0; !left && i < DECK; i++)
+        deck[i] = i;
+    left = left ? left : DECK;
+    pick = (int)(nrand48(user->seed) % left);
+    card = deck[pick];
+    deck[pick] = deck[--left];
+    pthread_mutex_unlock(&lock);
+    return -setting("think") * log(1 - (card + erand48(user->seed)) / DECK);
+}
+
 static void *act_as_user(void *argument)
 {
     struct peer *user = argument;
@@ -169,7 +191,7 @@ static void *act_as_user(void *argument)
             dprintf(STDOUT_FILENO, "%.6f\n", read_clock(CLOCK_REALTIME));
         if (setting("requests") ? user->requests >= setting("requests") : answered >= end)
             break;
-        pause_for(draw(user->seed, "think"));
+        pause_for(setting("dealt") ? deal_think_time(user) : draw(user->seed, "think"));
     }
     close(user->socket);
     return NULL;

@@ -47,7 +47,7 @@ class Service:
     def endless_load_command(self, users: int, think: float, seed: int) -> list[str]:
         """Thinks for random times, and prints the time of day of each answer."""
         return _command("load", (), port=self.port, ipv6=int(self.ipv6), users=users, think=think,
-                        seconds=10 * PATIENCE, exponential=1, seed=seed, stamps=1)
+                        seconds=10 * PATIENCE, dealt=1, seed=seed, stamps=1)
 
     def load(self, users: int, think: float = 0, seconds: float = 0, requests: int = 0,
              exponential: bool = False, cpus: Sequence[int] = ()) -> dict[str, float]:

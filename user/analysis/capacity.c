@@ -76,10 +76,10 @@ double capacity_busy_server_seconds(const struct station *station, double server
 /*
  * A job that finds a server free shows its whole stay as busy time. One that queues adds only the
  * time for which it holds the server, as the rest passes while the server does the next. So the
- * busy time less the unqueued jobs' stays, per queued job, is how long a job holds a server. Two
- * standard errors are added, so that noise does not pass for transit.
+ * busy time less the unqueued jobs' stays, per queued job, is how long a job holds a server.
+ * `errors` standard errors are added.
  */
-double capacity_held_seconds(const struct station *station, double servers)
+static double held_seconds(const struct station *station, double servers, double errors)
 {
     double busy = capacity_busy_server_seconds(station, servers), stays = 0, unqueued = 0;
     struct station_sums sums = station_sums(station);
@@ -95,8 +95,19 @@ double capacity_held_seconds(const struct station *station, double servers)
         return busy;
     knee_gather(&evidence, station);
     held = (busy - stays) / queued;
-    noise = 2 * stays / unqueued * sqrt(evidence.variation * (1 / queued + 1 / unqueued));
+    noise = errors * stays / unqueued * sqrt(evidence.variation * (1 / queued + 1 / unqueued));
     return held > 0 ? fmin(busy, (held + noise) * sums.completions) : busy;
+}
+
+/* With a margin, so that noise does not pass for transit. */
+double capacity_held_seconds(const struct station *station, double servers)
+{
+    return held_seconds(station, servers, 2);
+}
+
+double capacity_likely_held_seconds(const struct station *station, double servers)
+{
+    return held_seconds(station, servers, 0);
 }
 
 /* Timed jobs that found at least `n` present. */

@@ -16,5 +16,7 @@ void capacity_infer(const struct station *history, struct figures *figures);
 double capacity_busy_server_seconds(const struct station *station, double servers);
 /* The same, less any part of each stay that the data shows to hold no server, such as transit. */
 double capacity_held_seconds(const struct station *station, double servers);
+/* The best guess at that, where the other is what the data proves. */
+double capacity_likely_held_seconds(const struct station *station, double servers);
 /* The mean wait in service times, with Poisson arrivals and exponential service (Erlang's C). */
 double capacity_erlang_wait(double servers, double load);

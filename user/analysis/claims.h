@@ -52,8 +52,6 @@ struct claims {
 };
 
 void claims_clear(struct claims *claims);
-/* The block traces' importer has a function of this name, so the linker is given another. */
-#define claims_add claims_add_sentence
 /* The format gives whole sentences. Yields NULL if the list is full or NULL. */
 struct claim *claims_add(struct claims *claims, enum claim_type type, const char *topic,
                          const char *format, ...) PRINTF_LIKE(4);

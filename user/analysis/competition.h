@@ -12,5 +12,11 @@ struct competition {
     bool as_group;     /* At CPUs: the jobs' threads have a weight of 1 together, not each. */
 };
 
+/* Whether one thread of the jobs mostly has a CPU to itself. */
+static inline bool leaves_a_cpu(const struct competition *others, double cpus)
+{
+    return others->rivals < cpus - 0.5;
+}
+
 /* The CPUs that so many runnable threads of the jobs get together. */
 double speed_at_cpus(const struct competition *others, double cpus, double runnable);

@@ -14,6 +14,8 @@
  * they too get only their share by weight, and count as rivals.
  */
 #define FIXED_BACKGROUND_MAX 0.1
+/* The server's waits are counted only as they end, and a long queue of them is not its rivals. */
+#define OWN_WAITS_MARGIN 1.2
 /* A rival that seldom ran cannot have waited for longer than this many times as long. */
 #define RIVALS_A_CPU_MAX 16
 
@@ -28,6 +30,14 @@ double variation_of(double count, double sum_ns, double squares)
 double sampling_error(const struct system_figures *system, double variation)
 {
     return 2 * variation / sqrt(system->completions);
+}
+
+struct interval cpu_time_range(const struct system_figures *system, double time, double variation)
+{
+    double error = sampling_error(system, variation);
+
+    return (struct interval){time / (1 + hypot(error, CPU_TIME_FALL - 1)),
+                             time * (1 + hypot(error, CPU_TIME_RISE - 1))};
 }
 
 static double sum_of_groups(const struct work *work, size_t sum)
@@ -62,7 +72,7 @@ static double waiting_rivals(const struct work_entry *entry, const struct system
 {
     const struct server *server = system->server;
     double waiting = work_count(entry, SERVER_RUNNABLE_NS) / work_count(entry, SERVER_SEEN_NS) -
-                     busy - (server->runnable + server->throttled) * system->throughput;
+                     busy - OWN_WAITS_MARGIN * (server->runnable + server->throttled) * system->throughput;
 
     /* Work that yields waits for as long as anything else runs, and would pass for rivals. */
     if (use[CPU_YIELDING] > 0)

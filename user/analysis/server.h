@@ -14,12 +14,13 @@
 #define SERVER_RESOURCES_MAX (2 + SERVER_GROUPS_MAX + SERVER_BUDGETS_MAX)
 
 /*
- * How far a job's CPU time may be at another load from what was measured, as a factor either way.
- * Caches, batching and the machine's own speed all move it, and one load shows none of that. Less
- * and the ranges miss on real servers, and more makes them useless. `make validate` shows both.
+ * The factors by which a job's CPU time may fall and rise at another load. Warm caches and batching
+ * lower it, contention raises it, the machine's own speed moves it, and one load shows none of that.
+ * Less and the ranges miss on real servers, and more makes them useless. `make validate` shows both.
  */
-#define CPU_TIME_DRIFT 1.22
-/* The same for a sleep, as a share. Timers are kept to, but a waking takes longer on an idle CPU.
+#define CPU_TIME_FALL 1.5
+#define CPU_TIME_RISE 1.25
+/* The share by which a sleep may change. Timers are kept to, but a waking takes longer on an idle CPU.
  */
 #define SLEEP_DRIFT 0.04
 
@@ -38,6 +39,7 @@ struct thread_group {
     bool are_processes;
     double busy[ACTIVITIES]; /* For how long a job holds one of them, by activity. */
     double running_after;    /* The part of busy[RUNNING] that lies outside the response time. */
+    double turns;            /* On a CPU. */
     double late;             /* Sleeps after the response's first byte, beside busy[]. */
     double waking;           /* What a job costs more if it finds the thread asleep. */
     double waking_share;     /* The share of the jobs that did. */
@@ -96,6 +98,9 @@ int server_analyse(const struct work *work, double seconds, struct system_figure
 double group_demand(const struct thread_group *group);
 /* Two standard errors of a mean over the jobs, as a share of it. */
 double sampling_error(const struct system_figures *system, double variation);
+
+/* The range of a time on CPUs, given the variation of one job's. */
+struct interval cpu_time_range(const struct system_figures *system, double time, double variation);
 
 /* For a resource of software: "all 4 workers are busy 92% of the time, mostly asleep". */
 struct phrase server_diagnosis(const struct system_figures *system,

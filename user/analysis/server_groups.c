@@ -185,6 +185,7 @@ static void find_costs(struct thread_group *group, const struct work_entry *entr
     if (group->role)
         group->running_after =
             fmax(group->busy[RUNNING] - work_seconds(entry, THREAD_SPENT + RUNNING) / jobs, 0);
+    group->turns = work_count(entry, THREAD_TURNS) / jobs;
     group->late = work_seconds(entry, THREAD_LATE) / jobs;
     group->running_variation = variation_of(jobs, work_count(entry, THREAD_BUSY + RUNNING),
                                             work_count(entry, THREAD_BURST_SQUARES));

@@ -12,8 +12,13 @@
 #define WAIT_SHARE_MIN 0.005
 /* Fewer whole holds than this say too little of their mean and spread. */
 #define HOLDS_MIN 8
-/* Whole holds further than this factor from the waits' answer are of another lock. */
-#define HOLDS_AGREE 1.35
+/*
+ * Whole holds that are shorter or longer than the waits' answer by more than these factors are of
+ * another lock, or of one that few jobs take. The waits err low, since a job that waits for a CPU
+ * meanwhile may find the lock free.
+ */
+#define HOLDS_SHORTER_MAX 1.3
+#define HOLDS_LONGER_MAX 1.7
 /* The most that holds are taken to vary. More would let a few long waits pass for a brief lock. */
 #define HOLD_VARIATION_MAX 2
 /* Once more jobs than this wait, their share no longer tells how full the lock is. */
@@ -197,7 +202,7 @@ static void estimate_hold(const struct work *work, const struct evidence_of_lock
                       : USERS_MAX;
     lock->running_share = undefined(REASON_TOO_FEW_JOBS);
     estimate_from_waits(lock, &queue, evidence->locked_answers / system->completions);
-    if (whole_hold < HOLDS_AGREE * lock->hold && lock->hold < HOLDS_AGREE * whole_hold) {
+    if (whole_hold < HOLDS_LONGER_MAX * lock->hold && lock->hold < HOLDS_SHORTER_MAX * whole_hold) {
         lock->variation = variation_of(evidence->holds, evidence->hold_ns, evidence->hold_squares);
         lock->running_share = fmin(evidence->hold_running_ns / evidence->hold_ns, 1);
         add_whole_holds(lock, whole_hold, evidence->holds);

@@ -139,14 +139,14 @@ static void set_residence(struct resource *resource, const struct system_figures
     resource->mean_queue = seconds * system->throughput;
 }
 
-static double cpu_error(const struct system_figures *system)
+static struct interval on_cpus(const struct system_figures *system, double time)
 {
     double variation = 0;
 
     for (size_t i = 0; i < system->server->group_count; i++)
         variation += system->server->groups[i].running_variation *
                      system->server->groups[i].busy[RUNNING] / system->server->running;
-    return hypot(sampling_error(system, variation), CPU_TIME_DRIFT - 1);
+    return cpu_time_range(system, time, variation);
 }
 
 static double waking_a_job(const struct server *server)
@@ -178,7 +178,7 @@ static void add_cpus(struct system_figures *system)
     set_limit(
         cpus,
         speed_at_cpus(&server->competition, server->cpus, fmax(server->cpus, most_at_work(server))),
-        busy, around(busy, cpu_error(system)));
+        busy, on_cpus(system, busy));
 }
 
 /* Of the time that threads wait on disks, what they would with no other job of their own there. */
@@ -244,7 +244,7 @@ static void add_group(struct system_figures *system, const struct thread_group *
     slowed = fmin(runnable, server->cpus) /
              speed_at_cpus(&server->competition, server->cpus, fmin(runnable, server->cpus));
     running = slowed * (running - group->waking * group->waking_share);
-    on_cpu = around(running, cpu_error(system));
+    on_cpu = on_cpus(system, running);
     off_cpu = around(blocked, sampling_error(system, group->sleep_variation) + SLEEP_DRIFT);
     threads->at_least = isinf(group->size.high);
     set_residence(threads, system, all_activities(group));
@@ -258,12 +258,12 @@ static void add_lock(struct system_figures *system)
     const struct server_lock *lock = &system->server->lock;
     struct resource *resource = add_resource(system, RESOURCE_LOCK, (struct station_label){"lock"},
                                              lock->hold, lock->servers);
-    double drift =
-        1 + (CPU_TIME_DRIFT - 1) * (isnan(lock->running_share) ? 1 : lock->running_share);
+    double share = isnan(lock->running_share) ? 1 : lock->running_share;
+    struct interval drift = cpu_time_range(system, share, 0);
 
     set_residence(resource, system, lock->hold + lock->wait);
     set_limit(resource, lock->servers, lock->hold,
-              (struct interval){lock->hold_range.low / drift, lock->hold_range.high * drift});
+              (struct interval){lock->hold_range.low * (1 - share + drift.low), lock->hold_range.high * (1 - share + drift.high)});
 }
 
 static void add_budget(struct system_figures *system, const struct server_budget *budget)
@@ -279,7 +279,7 @@ static void add_budget(struct system_figures *system, const struct server_budget
         demand =
             fmax(budget->use - waking_a_job(system->server), budget->use / 2) / budget->allowed;
     set_limit(resource, 1 - budget->background, demand,
-              around(demand, is_quota ? cpu_error(system) : sampling_error(system, 1)));
+              is_quota ? on_cpus(system, demand) : around(demand, sampling_error(system, 1)));
 }
 
 static int tightest_first(const void *left, const void *right)
@@ -302,11 +302,12 @@ static bool second_is_to_blame(const struct resource *first, const struct resour
     const struct resource *threads = is_hardware_first ? second : first;
     bool is_one_thread_on_cpus = threads->servers == 1 && !hardware->station;
 
-    if (hardware->type != RESOURCE_HARDWARE || threads->type != RESOURCE_THREADS ||
+    if (hardware->type != RESOURCE_HARDWARE ||
+        (threads->type != RESOURCE_THREADS && threads->type != RESOURCE_LOCK) ||
         first->max_throughput < (1 - POOL_FILLS_HARDWARE) * second->max_throughput)
         return false;
     if (is_hardware_first)
-        return is_one_thread_on_cpus && hardware->competition.rivals < 0.5;
+        return is_one_thread_on_cpus && leaves_a_cpu(&hardware->competition, hardware->servers);
     return threads->servers >= hardware->servers && !is_one_thread_on_cpus &&
            threads->demand >= hardware->demand / 2;
 }

@@ -3,6 +3,7 @@
 
 #include <stdlib.h>
 
+#include "analysis/server.h"
 #include "model/route_limits.h"
 
 /*
@@ -53,16 +54,21 @@ static struct station_comparison compare_hardware(const struct model_station *st
     const struct resource *resource = measured_resource(measured, station->name);
     /* The model's, which the second run may have inferred differently. */
     double servers = station_top_speed(station);
-    double demand = resource ? measured_demand(measured, resource, servers) : 0;
+    /* A route has local clients' work at the CPUs too, and their wakings elsewhere. */
+    const struct server *server = station->type == MODEL_CPUS ? measured->figures.server : NULL;
+    double demand = (resource ? measured_demand(measured, resource, servers) : 0) +
+                    (server ? server->client_running : 0);
     struct station_comparison result = {
         .name = station->name,
         .utilization = compare(predicted->utilization, measured->throughput * demand / servers),
         .mean_queue = compare(predicted->mean_queue, resource ? resource->mean_queue : 0),
     };
 
+    if (server)
+        result.mean_queue = compare(predicted->mean_queue, undefined(REASON_NOT_OBSERVABLE));
     if (fmax(result.utilization.predicted, result.utilization.measured) >= JUDGED_FROM)
         result.judgement = fabs(result.utilization.error) <= UTILIZATION_TOLERANCE &&
-                                   fabs(result.mean_queue.error) <= QUEUE_TOLERANCE
+                                   (server || fabs(result.mean_queue.error) <= QUEUE_TOLERANCE)
                                ? WITHIN_TOLERANCE
                                : OUTSIDE_TOLERANCE;
     return result;

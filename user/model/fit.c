@@ -35,6 +35,9 @@
 #define CALIBRATION_ROUNDS 12
 #define CLOSING_ROUNDS 4
 
+/* Users who never think may be rounded down by this share, which end effects can add to them. */
+#define ROUNDING_SLACK 0.03
+
 /* The run's only active source of jobs, or else every visit to any resource as one job. */
 static struct jobs_spec choose_jobs(const struct analysis *run, bool *knows_jobs)
 {
@@ -86,7 +89,11 @@ int measured_system_find(struct measured_system *system, const struct analysis *
                         (system->knows_jobs && has_users(figures));
     if (!system->is_closed)
         return 0;
-    system->users = (uint64_t)fmin(fmax(1, round(figures->point.users)), MODEL_USERS_MAX);
+    /* Fewer than the mean number of jobs present could not make that load even without thinking. */
+    system->users = (uint64_t)fmin(
+        fmax(fmax(1, round(figures->point.users)),
+             ceil((1 - ROUNDING_SLACK) * system->throughput * system->response_time)),
+        MODEL_USERS_MAX);
     /* By the response-time law, so that rounding the users does not change the throughput. */
     system->think_time =
         fmax(0, (double)system->users / system->throughput - system->response_time);

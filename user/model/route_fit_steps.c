@@ -104,10 +104,9 @@ static void add_delay(struct builder *builder, const char *name, double time, do
 static void add_running(struct builder *builder, const struct thread_group *group, double time,
                         double cold_time, uint64_t under)
 {
-    double error =
-        hypot(sampling_error(builder->figures, group->running_variation), CPU_TIME_DRIFT - 1);
+    struct interval range = cpu_time_range(builder->figures, time, group->running_variation);
 
-    add_step(builder, (struct route_step){builder->cpus, doubted(builder, time, error),
+    add_step(builder, (struct route_step){builder->cpus, choose(builder, range.low, time, range.high),
                                           group->running_variation,
                                           under | builder->quotas[group->tier], cold_time, false});
 }
@@ -133,7 +132,7 @@ static double held_share(const struct resource *device)
     const struct station *station = device->station->station;
     double busy = capacity_busy_server_seconds(station, device->servers);
 
-    return is_device(device) && busy > 0 ? capacity_held_seconds(station, device->servers) / busy
+    return is_device(device) && busy > 0 ? capacity_likely_held_seconds(station, device->servers) / busy
                                          : 1;
 }
 
@@ -152,6 +151,7 @@ static void visit_device(struct builder *builder, const struct resource *device,
     time = doubted(builder, device->demand * share * held_share(device),
                    sampling_error(builder->figures, variation) + SLEEP_DRIFT);
     builder->model->stations[at].competition = device->competition;
+    builder->model->stations[at].competition.background *= held_share(device);
     for (int visit = 0; visit < visits; visit++)
         add_step(builder, (struct route_step){at, time / visits, variation, under, 0, false});
 }
@@ -214,6 +214,21 @@ static void block(struct builder *builder, const struct thread_group *group, str
     add_delay(builder, "network", tasks.network, group->sleep_variation, under);
 }
 
+/*
+ * A thread takes time to get a CPU even where one is free. After a sleep within a job, that holds the
+ * thread. This is the group's part of the time that no step accounts for.
+ */
+static double waking_time(const struct builder *builder, const struct thread_group *group)
+{
+    double blocked = group->busy[ON_DISK] + group->busy[ON_TIMER] + group->busy[ON_NETWORK];
+    double waits = builder->server->runnable;
+
+    if (blocked < group->busy[RUNNING] / 10 || group->turns <= 1 || waits == 0)
+        return 0;
+    return fmin(builder->tuning->elsewhere / waits, 1) * group->busy[RUNNABLE] *
+           (1 - 1 / group->turns);
+}
+
 static double own_time(const struct thread_group *group)
 {
     return group->busy[RUNNING] + group->busy[ON_DISK] + group->busy[ON_TIMER];
@@ -263,6 +278,8 @@ static double call_on(struct builder *builder, bool are_tiers, uint64_t under)
               (struct tasks){0, share * group->busy[ON_DISK], share * group->busy[ON_TIMER],
                              are_tiers ? 0 : share * group->busy[ON_NETWORK]},
               held);
+        if (!builder->is_after_response)
+            add_delay(builder, "waking", waking_time(builder, group), 1, held);
         network += are_tiers ? 0 : share * group->busy[ON_NETWORK];
     }
     return network;
@@ -362,6 +379,7 @@ static double serve_in(struct builder *builder, size_t index)
     add_running(builder, group, tasks.running - resumed, cold_time, thread);
     tasks.network = 0;
     block(builder, group, tasks, thread);
+    add_delay(builder, "waking", waking_time(builder, group), 1, thread);
     if (is_last)
         wait_for_others(builder, group, thread, locked.network);
     add_running(builder, group, resumed, 0, thread);
@@ -471,10 +489,12 @@ static void add_stations(struct builder *builder)
 static void add_elsewhere(struct builder *builder)
 {
     const struct measured_system *system = builder->system;
-    double time = builder->tuning->elsewhere, waking = builder->figures->time_spent[TIME_CPU_WAIT];
-    bool is_suspect = time - waking > SUSPECT_SHARE * system->response_time;
-    double fewest = is_suspect ? floor(time * system->throughput) + 1 : INFINITY;
+    double time = builder->tuning->elsewhere, fewest = INFINITY;
 
+    if (time - builder->server->runnable > SUSPECT_SHARE * system->response_time)
+        fewest = floor(time * system->throughput) + 1;
+    for (size_t i = 0; i < builder->server->group_count; i++)
+        time -= waking_time(builder, &builder->server->groups[i]);
     if (time > 0)
         add_step(builder,
                  (struct route_step){station(builder, ELSEWHERE, MODEL_QUEUE,

@@ -160,6 +160,20 @@ static size_t pool_or_its_hardware(const struct model *model, size_t pool)
     return pool;
 }
 
+/* One thread or lock that has a CPU to itself and is nearly as tight, or else the CPUs. */
+static size_t cpus_or_one_thread(const struct model *model, size_t cpus)
+{
+    const struct model_station *station = &model->stations[cpus];
+    double limit = route_station_limit(model, cpus);
+
+    for (size_t k = 0; k < model->station_count; k++)
+        if (model->stations[k].type == MODEL_HELD && model->stations[k].servers == 1 &&
+            leaves_a_cpu(&station->competition, station->servers) &&
+            limit >= (1 - POOL_FILLS_HARDWARE) * route_station_limit(model, k))
+            return k;
+    return cpus;
+}
+
 size_t route_bottleneck(const struct model *model)
 {
     size_t tightest = SIZE_MAX;
@@ -178,5 +192,7 @@ size_t route_bottleneck(const struct model *model)
     }
     if (tightest != SIZE_MAX && model->stations[tightest].type == MODEL_HELD)
         return pool_or_its_hardware(model, tightest);
+    if (tightest != SIZE_MAX && model->stations[tightest].type == MODEL_CPUS)
+        return cpus_or_one_thread(model, tightest);
     return tightest;
 }

@@ -1,6 +1,6 @@
 /*
- * A queued bio claims its sectors for its task, and a request belongs to the claim on its first
- * sector. A remap hands a claim's owner on to the bio that the device below is about to be given.
+ * A queued bio reservations its sectors for its task, and a request belongs to the reservation on its first
+ * sector. A remap hands a reservation's owner on to the bio that the device below is about to be given.
  */
 #include "import/block/programs.h"
 
@@ -8,7 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "import/block/claims.h"
+#include "import/block/reservations.h"
 
 /* A task is a number in the roster, or one of the kernel's workers, which its work names. */
 enum {
@@ -19,8 +19,8 @@ enum {
 struct programs {
     struct roster *roster;
     uint16_t *tasks_by_pid; /* NULL where events carry tasks themselves. */
-    struct claims queued, remapped;
-    struct claim source; /* The first half of a remap. */
+    struct reservations queued, remapped;
+    struct reservation source; /* The first half of a remap. */
     /* For each station, the first to ask for a flush since its last one began. */
     uint16_t flush_askers[1 << JOB_STATION_BITS];
     int queuing; /* The owner of the bio that was queued last. */
@@ -101,59 +101,59 @@ static int owner_of_task(struct programs *programs, const struct block_event *ev
 }
 
 /* What has no data counts as one sector, so that it can be claimed. */
-static struct claim place_of(uint32_t device, uint32_t bytes, const struct block_event *event)
+static struct reservation place_of(uint32_t device, uint32_t bytes, const struct block_event *event)
 {
-    return (struct claim){event->sector, bytes > SECTOR_SIZE ? bytes / SECTOR_SIZE : 1, device,
+    return (struct reservation){event->sector, bytes > SECTOR_SIZE ? bytes / SECTOR_SIZE : 1, device,
                           .operation = event->operation};
 }
 
-static struct claim place_on(const struct traced_device *device, const struct block_event *event)
+static struct reservation place_on(const struct traced_device *device, const struct block_event *event)
 {
     return place_of(device_number(device->major, device->minor), event->bytes, event);
 }
 
 /* Each remap is good for one bio or request. */
-static int take_remapped(struct programs *programs, struct claim place)
+static int take_remapped(struct programs *programs, struct reservation place)
 {
-    struct claim *claim = claims_find(&programs->remapped, place);
+    struct reservation *reservation = reservations_find(&programs->remapped, place);
 
-    if (!claim || claim->is_taken)
+    if (!reservation || reservation->is_taken)
         return ROSTER_OTHER;
-    claim->is_taken = true;
-    return claim->owner;
+    reservation->is_taken = true;
+    return reservation->owner;
 }
 
 /* A bio is good for any number, since it may be split or mirrored. */
-static int take_queued(struct programs *programs, struct claim place)
+static int take_queued(struct programs *programs, struct reservation place)
 {
-    struct claim *claim = claims_find(&programs->queued, place);
+    struct reservation *reservation = reservations_find(&programs->queued, place);
 
-    if (!claim)
+    if (!reservation)
         return ROSTER_OTHER;
-    claim->is_taken |= claim->sector == place.sector;
-    return claim->owner;
+    reservation->is_taken |= reservation->sector == place.sector;
+    return reservation->owner;
 }
 
-static void ask_for_flush(struct programs *programs, uint16_t station, struct claim bio)
+static void ask_for_flush(struct programs *programs, uint16_t station, struct reservation bio)
 {
     if (programs->flush_askers[station] == ROSTER_OTHER)
         programs->flush_askers[station] = bio.owner;
     /* A stacked device sends the flush down on its own, ahead of the data. */
     if (bio.operation != DISK_FLUSH)
-        claims_add(&programs->queued,
-                   (struct claim){0, 1, bio.device, bio.owner, .operation = DISK_FLUSH});
+        reservations_add(&programs->queued,
+                   (struct reservation){0, 1, bio.device, bio.owner, .operation = DISK_FLUSH});
 }
 
 static int queue(struct programs *programs, const struct traced_device *device,
                  const struct block_event *event)
 {
-    struct claim bio = place_on(device, event);
+    struct reservation bio = place_on(device, event);
     int owner = take_remapped(programs, bio);
 
     if (owner == ROSTER_OTHER && (owner = owner_of_task(programs, event)) < 0)
         return owner;
     programs->queuing = bio.owner = owner;
-    claims_add(&programs->queued, bio);
+    reservations_add(&programs->queued, bio);
     if (event->needs_flush)
         ask_for_flush(programs, event->station, bio);
     return 0;
@@ -163,16 +163,16 @@ static int queue(struct programs *programs, const struct traced_device *device,
  * On the way to a partition there are two remaps. Both name the whole disk as their target, so the
  * second comes from a device that was never seen, at the sector where the first led.
  */
-static void remap_to(struct programs *programs, struct claim target)
+static void remap_to(struct programs *programs, struct reservation target)
 {
-    struct claim source = programs->source;
+    struct reservation source = programs->source;
 
     target.owner = take_queued(programs, source);
     source.device = target.device;
     if (target.owner == ROSTER_OTHER)
         target.owner = take_remapped(programs, source);
     if (target.owner != ROSTER_OTHER)
-        claims_add(&programs->remapped, target);
+        reservations_add(&programs->remapped, target);
 }
 
 int programs_follow(struct programs *programs, const struct traced_device *device,
@@ -211,7 +211,7 @@ static int take_flush_asker(struct programs *programs, uint16_t station)
 int programs_owner(struct programs *programs, const struct traced_device *device,
                    const struct block_event *event)
 {
-    struct claim place = place_on(device, event);
+    struct reservation place = place_on(device, event);
     int owner;
 
     if (event->action == BLOCK_QUEUE)

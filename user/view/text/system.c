@@ -68,8 +68,8 @@ static void write_bounds(FILE *out, const struct system_figures *system)
 
     if (isnan(system->knee_users) || !system->resource_count)
         return;
-    fprintf(out, "knee at %s%s users; with %s active, X %s %s/s and R %s %s\n",
-            limit->at_least ? "no fewer than " : "", human_number(system->knee_users).text,
+    fprintf(out, "knee at about %s users%s; with %s active, X %s %s/s and R %s %s\n",
+            human_number(system->knee_users).text, limit->at_least ? " or more" : "",
             human_number(bounds.users).text,
             limit->at_least ? "could reach" : "<=", human_number(bounds.throughput).text,
             limit->at_least ? "could fall to" : ">=", human_seconds(bounds.response_time).text);

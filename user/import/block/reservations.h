@@ -5,9 +5,9 @@
 #include <stdint.h>
 
 /* Only the latest are kept. An I/O that waits while this many others are queued loses its owner. */
-#define CLAIMS_KEPT 65536
+#define RESERVATIONS_KEPT 65536
 
-struct claim {
+struct reservation {
     uint64_t sector;
     uint32_t sectors; /* From 1 to 2^23, which is 4 GiB. */
     uint32_t device;
@@ -18,13 +18,13 @@ struct claim {
 };
 
 /* Zeroed memory has none. */
-struct claims {
-    struct claim ring[CLAIMS_KEPT]; /* By serial number, which counts from 1. */
-    uint64_t buckets[CLAIMS_KEPT];
+struct reservations {
+    struct reservation ring[RESERVATIONS_KEPT]; /* By serial number, which counts from 1. */
+    uint64_t buckets[RESERVATIONS_KEPT];
     uint64_t count;
     uint32_t scales; /* A bit for each that is in use. */
 };
 
-void claims_add(struct claims *claims, struct claim claim);
-/* The likeliest claim on the first sector of `place`, for its device and operation. Or NULL. */
-struct claim *claims_find(struct claims *claims, struct claim place);
+void reservations_add(struct reservations *reservations, struct reservation reservation);
+/* The likeliest reservation on the first sector of `place`, for its device and operation. Or NULL. */
+struct reservation *reservations_find(struct reservations *reservations, struct reservation place);
