@@ -54,6 +54,7 @@ struct token {
 struct request_marks {
     __u64 taken_ns;     /* Before the request's arrival if nobody has read it. */
     __u64 accounted_ns; /* How much of its time so far has been explained. */
+    __u64 reader;       /* The id of the thread that read it. */
 };
 
 /* Only the thread's own events write this, but for `wake`. The sums never go back to 0. */

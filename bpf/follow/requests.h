@@ -72,6 +72,7 @@ INLINE void follow_read(struct request_marks *marks, struct token token)
 
     marks->taken_ns = now > token.asked_ns ? now : token.asked_ns;
     marks->accounted_ns = 0;
+    marks->reader = running_task()->pid;
     if (!thread)
         return;
     marks->accounted_ns = waited_ns;
@@ -128,6 +129,7 @@ INLINE void account_for_answer(struct thread *thread, const struct request_marks
         thread->sums[THREAD_PARKS] += thread->has_read && open_request(&thread->token);
         drop_pending_polls(thread);
     }
+    thread->sums[THREAD_HANDOVERS] += marks->reader != (__u64)running_task()->pid;
     if (thread->has_slept)
         thread->sums[THREAD_LOCKED_ANSWERS] +=
             thread->pending[ON_LOCK] + thread->pending_polls[ON_LOCK] > room / BRIEF_WAIT_DIVISOR;

@@ -64,12 +64,12 @@ enum thread_sum {
     THREAD_STINT_RUNNING,
     THREAD_STINT_PRODUCTS,
     THREAD_LOCKED_ANSWERS, /* Those that waited for a lock. */
+    THREAD_HANDOVERS,      /* Those to a request that another thread had read. */
     THREAD_SUMS,
 
     /* The loader adds these for a group. */
     GROUP_THREAD_NS = 56, /* Its threads, idle ones included, times the time observed. */
     GROUP_FOUNDER_NS,     /* Those that are the first of their program, likewise. */
-    GROUP_PROCESS_NS,     /* Those that are the first of their process, likewise. */
     GROUP_BIRTHS,
     GROUP_SPREAD,  /* Its running time, times the number of threads that in effect shared it. */
     GROUP_SEEN_NS, /* The time observed while it had a thread. */

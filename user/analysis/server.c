@@ -185,7 +185,7 @@ int server_analyse(const struct work *work, double seconds, struct system_figure
             read_budget(&work->entries[i], system);
     server_find_groups(work, system, entries);
     server_find_lock(work, entries, system);
-    server_divide_time(work, system);
+    server_divide_time(work, entries, system);
     server_list_resources(work, seconds, system);
     return 0;
 }

@@ -36,7 +36,7 @@ struct thread_group {
     struct interval size; /* What `threads` could be. `high` may be infinite. */
     bool is_limit;        /* False where there is a thread for each connection or job. */
     bool is_event_loop;   /* A request that waits in epoll leaves its thread free. */
-    bool are_processes;
+    bool is_scheduler;    /* A runtime moves requests among them, and parks those that it spares. */
     double busy[ACTIVITIES]; /* For how long a job holds one of them, by activity. */
     double running_after;    /* The part of busy[RUNNING] that lies outside the response time. */
     double turns;            /* On a CPU. */
@@ -49,6 +49,7 @@ struct thread_group {
 /* The wait for other threads that serve requests, taken as one lock. */
 struct server_lock {
     bool is_seen;
+    bool is_inner; /* No thread waits for it, but requests that are put aside do. Never both. */
     size_t group; /* Whose threads wait most. */
     double wait, waits;
     double servers;
@@ -96,6 +97,8 @@ int server_analyse(const struct work *work, double seconds, struct system_figure
 
 /* A job's time in a thread of the group, less its waits for CPUs, quotas and the lock. */
 double group_demand(const struct thread_group *group);
+/* The share of the response time in which a limit could hide from the threads, or 0 if it is small. */
+double server_hiding_share(const struct system_figures *system);
 /* Two standard errors of a mean over the jobs, as a share of it. */
 double sampling_error(const struct system_figures *system, double variation);
 
@@ -118,7 +121,9 @@ void server_find_groups(const struct work *work, struct system_figures *system,
                         const struct work_entry *entries[SERVER_GROUPS_MAX]);
 void server_find_lock(const struct work *work, const struct work_entry *const *entries,
                       struct system_figures *system);
-void server_divide_time(const struct work *work, struct system_figures *system);
+/* Once the resources are in order. Returns whether it found one, and then time_spent has changed. */
+bool server_find_inner_lock(struct system_figures *system);
+void server_divide_time(const struct work *work, const struct work_entry *const *entries, struct system_figures *system);
 void server_list_resources(const struct work *work, double seconds, struct system_figures *system);
 const struct thread_group *server_group_of(const struct server *server,
                                            const struct resource *resource);

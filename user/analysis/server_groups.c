@@ -13,6 +13,8 @@
  * this share of their answers do so only by accident, as when a client reconnects.
  */
 #define ACCIDENT_SHARE 0.02
+/* Loops that answer more than this share of each other's requests are a runtime's. */
+#define HANDOVER_SHARE 0.1
 /* Threads that are started for more than this share of the jobs are no pool that is renewed. */
 #define BIRTHS_A_JOB 0.05
 /* Fewer stints of several answers than this say too little of what waking costs. */
@@ -124,8 +126,10 @@ static void find_size(struct thread_group *group, const struct work_entry *entry
 
     group->threads = round(mean_count(entry, GROUP_THREAD_NS));
     group->is_event_loop = is_event_loop(entry, system);
-    group->is_limit = !grows_with_load(entry, group, system);
-    group->are_processes = mean_count(entry, GROUP_PROCESS_NS) > group->threads / 2;
+    group->is_scheduler =
+        group->is_event_loop && group->role == (ROLE_READS | ROLE_ANSWERS) &&
+        work_count(entry, THREAD_HANDOVERS) > HANDOVER_SHARE * work_count(entry, THREAD_ANSWERS);
+    group->is_limit = !group->is_scheduler && !grows_with_load(entry, group, system);
     group->size = (struct interval){group->threads, group->threads};
     /* Loops keep their connections, so an uneven split lasts, once there are enough to split. */
     if (group->is_event_loop && effective < group->threads) {
@@ -144,6 +148,8 @@ static double holding_seconds(const struct work_entry *entry, const struct threa
 {
     if (activity >= SLEEPS || activity == ON_DISK)
         return work_seconds(entry, THREAD_BUSY + activity);
+    if (group->is_scheduler)
+        return 0;
     if (!group->role)
         return activity == ON_TIMER || activity == ON_NETWORK
                    ? work_seconds(entry, THREAD_BUSY + activity)

@@ -27,6 +27,12 @@
 #define FORMULA_ERROR 0.08
 /* Waits that began with fewer requests open hold under this share of the time, and are strays. */
 #define STRAY_SHARE 0.03
+/* A knee at the port that is not below this share of the known limit is that limit's own. */
+#define INNER_LOCK_MARGIN 0.6
+/* Waits that no local thread shows could hide a limit from this share of the response time. */
+#define PARKED_SHARE 0.25
+/* What the capacity that a knee shows may be off by. */
+#define KNEE_ERROR 0.1
 /* Past this many users, more change the queue's waiting by too little to matter. */
 #define USERS_MAX 2000
 
@@ -223,4 +229,53 @@ void server_find_lock(const struct work *work, const struct work_entry *const *e
         lock->waits >= WAITS_MIN && lock->wait >= WAIT_SHARE_MIN * system->response_time;
     if (lock->is_seen)
         estimate_hold(work, &evidence, system);
+}
+
+/* What no thread was held for, or only for another machine. */
+static double parked_sleep(const struct system_figures *system)
+{
+    const struct server *server = system->server;
+    double time = system->time_spent[TIME_SLEEP];
+
+    for (size_t i = 0; i < server->group_count; i++)
+        time -= server->groups[i].tier ? 0 : server->groups[i].busy[ON_TIMER];
+    return fmax(time, 0);
+}
+
+double server_hiding_share(const struct system_figures *system)
+{
+    const struct server *server = system->server;
+    bool has_later_tier = server->groups[server->group_count - 1].tier > 0;
+    double away = parked_sleep(system) + (has_later_tier ? 0 : system->time_spent[TIME_NETWORK]);
+
+    return !server->lock.is_inner && away > PARKED_SHARE * system->response_time
+               ? away / system->response_time
+               : 0;
+}
+
+/*
+ * A lock or a pool inside an event loop, or beyond the network, makes no thread wait. It shows as a
+ * knee in the port's own response time, below all that the known resources allow.
+ */
+bool server_find_inner_lock(struct system_figures *system)
+{
+    const struct capacity *port = system->jobs_station ? &system->jobs_station->capacity : NULL;
+    double sleep = parked_sleep(system), away = sleep + system->time_spent[TIME_NETWORK];
+    struct server_lock *lock = &system->server->lock;
+    double hold, wait;
+
+    if (!port || system->jobs_station->station->kind->jobs.is_population ||
+        !(port->capacity < INNER_LOCK_MARGIN * system->resources[0].max_throughput) ||
+        !(away > system->response_time / 2))
+        return false;
+    hold = fmin(port->servers / port->capacity, away);
+    wait = away - hold;
+    *lock = (struct server_lock){.is_inner = true,
+                                 .wait = wait,
+                                 .servers = port->servers,
+                                 .hold = hold,
+                                 .hold_range = {hold / (1 + KNEE_ERROR), hold * (1 + KNEE_ERROR)}};
+    system->time_spent[TIME_SLEEP] -= wait * sleep / away;
+    system->time_spent[TIME_OTHER_THREADS] += wait * sleep / away;
+    return true;
 }

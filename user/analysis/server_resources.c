@@ -328,6 +328,15 @@ static void order_resources(struct system_figures *system)
     system->bottleneck = resources;
 }
 
+static void replace_lock(struct system_figures *system)
+{
+    for (size_t i = 0; i < system->resource_count; i++)
+        if (system->resources[i].type == RESOURCE_LOCK)
+            system->resources[i] = system->resources[--system->resource_count];
+    add_lock(system);
+    order_resources(system);
+}
+
 void server_list_resources(const struct work *work, double seconds, struct system_figures *system)
 {
     const struct server *server = system->server;
@@ -351,4 +360,10 @@ void server_list_resources(const struct work *work, double seconds, struct syste
     for (size_t i = 0; i < server->budget_count; i++)
         add_budget(system, &server->budgets[i]);
     order_resources(system);
+    if (server_find_inner_lock(system))
+        replace_lock(system);
+    if (server_hiding_share(system) > 0)
+        system->resources[0].throughput_range.low =
+            fmin(system->resources[0].throughput_range.low,
+                 fmax(system->jobs_station->capacity.at_least, system->throughput));
 }

@@ -15,8 +15,26 @@ static const enum time_part part_of[ACTIVITIES] = {
     [RUNNING] = TIME_RUNNING, [THROTTLED] = TIME_THROTTLED,   [RUNNABLE] = TIME_CPU_WAIT,
 };
 
+/* A runtime's thread that sleeps is parked like its request, whoever then wakes it. */
+static size_t resuming_activity(const struct work_entry *entry)
+{
+    return entry->sums[THREAD_PARKED + ON_NETWORK] + entry->sums[THREAD_SPENT + ON_NETWORK] >
+                   entry->sums[THREAD_PARKED + ON_TIMER] + entry->sums[THREAD_SPENT + ON_TIMER]
+               ? ON_NETWORK
+               : ON_TIMER;
+}
+
+static bool is_scheduler(const struct server *server, const struct work_entry *const *entries,
+                         const struct work_entry *entry)
+{
+    for (size_t i = 0; i < server->group_count; i++)
+        if (entries[i] == entry)
+            return server->groups[i].is_scheduler;
+    return false;
+}
+
 /* Returns the part of the wait for other threads that was for helpers. */
-static double add_entry(const struct work_entry *entry, double jobs, double spent[TIME_PARTS])
+static double add_entry(const struct work_entry *entry, bool is_runtime, double jobs, double spent[TIME_PARTS])
 {
     double helped = 0;
 
@@ -24,9 +42,12 @@ static double add_entry(const struct work_entry *entry, double jobs, double spen
     for (size_t activity = 0; activity < ACTIVITIES; activity++) {
         double seconds = work_seconds(entry, THREAD_SPENT + activity) +
                          (activity < SLEEPS ? work_seconds(entry, THREAD_PARKED + activity) : 0);
+        size_t as = is_runtime && (activity == ON_LOCK || activity == ON_HELPER)
+                        ? resuming_activity(entry)
+                        : activity;
 
-        spent[part_of[activity]] += seconds / jobs;
-        helped += activity == ON_HELPER ? seconds / jobs : 0;
+        spent[part_of[as]] += seconds / jobs;
+        helped += as == ON_HELPER ? seconds / jobs : 0;
     }
     return helped;
 }
@@ -74,7 +95,7 @@ static void fit_to_response_time(double response_time, double answered, double s
         explained > 0 ? fmax(response_time - scale * explained, 0) : response_time;
 }
 
-void server_divide_time(const struct work *work, struct system_figures *system)
+void server_divide_time(const struct work *work, const struct work_entry *const *entries, struct system_figures *system)
 {
     double *spent = system->time_spent, helped = 0, answers = 0, answered = 0;
 
@@ -85,7 +106,7 @@ void server_divide_time(const struct work *work, struct system_figures *system)
     for (size_t i = 0; i < work->count; i++) {
         if (work->entries[i].type != WORK_THREADS)
             continue;
-        helped += add_entry(&work->entries[i], system->completions, spent);
+        helped += add_entry(&work->entries[i], is_scheduler(system->server, entries, &work->entries[i]), system->completions, spent);
         answers += work_count(&work->entries[i], THREAD_ANSWERS);
         answered += work_seconds(&work->entries[i], THREAD_RESIDENCE);
     }

@@ -60,7 +60,12 @@ struct phrase server_diagnosis(const struct system_figures *system, const struct
 
     if (resource->type == RESOURCE_THREADS)
         return diagnose_threads(system, resource);
-    if (resource->type == RESOURCE_LOCK)
+    if (resource->type == RESOURCE_LOCK && system->server->lock.is_inner)
+        snprintf(phrase.text, sizeof(phrase.text),
+                 "something within the runtime or beyond the network takes %.0f at a time for "
+                 "about %.12s each",
+                 resource->servers, human_seconds(resource->demand).text);
+    else if (resource->type == RESOURCE_LOCK)
         snprintf(phrase.text, sizeof(phrase.text),
                  "%ss pass it %.0f at a time for about %.12s each, so it is held %.8s of the time",
                  system_job_noun(system), resource->servers, human_seconds(resource->demand).text,
@@ -143,6 +148,21 @@ static void warn_of_few_users(const struct system_figures *system, struct claims
     claim_evidence(claim, "users", system->users);
 }
 
+static void warn_of_parked_time(const struct system_figures *system, struct claims *claims)
+{
+    double share = server_hiding_share(system);
+    struct claim *claim;
+
+    if (share == 0)
+        return;
+    claim = claims_add(claims, CLAIM_CAVEAT, "parked",
+                       "For %s of its time a %s waits within the runtime or beyond the network, "
+                       "where a lock or a pool could limit it unseen.",
+                       human_percent(share).text, system_job_noun(system));
+    claim_size(claim, share);
+    claim_evidence(claim, "parked_time", share * system->response_time);
+}
+
 static void warn_of_losses(const struct server *server, struct claims *claims)
 {
     double missed = server->lost_events + server->refused_events;
@@ -186,5 +206,6 @@ void server_caveats(const struct system_figures *system, struct claims *claims)
 {
     warn_of_lock(system, claims);
     warn_of_few_users(system, claims);
+    warn_of_parked_time(system, claims);
     warn_of_losses(system->server, claims);
 }

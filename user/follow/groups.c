@@ -5,7 +5,6 @@
  */
 #include "follow/groups.h"
 
-#include <ctype.h>
 #include <string.h>
 
 #include "base/text.h"
@@ -22,21 +21,32 @@ struct spread {
     double sum, squares;
     uint64_t busiest_ns;
     struct {
-        double all_ns, longest_ns, founders_ns, leaders_ns;
+        double all_ns, longest_ns, founders_ns;
     } lives; /* Of the threads that have ended. */
 };
 
-/* "worker-3" and "worker-4" are one group, but "python3" is a program's name. */
+/* "pool-1-thread-3" and "worker4" are numbered, but "python3" and "C2 Compiler" are names. */
+static bool numbers_thread(const struct thread *record, const char *digits, size_t length)
+{
+    bool is_word = digits == record->name || strchr(SEPARATORS, digits[-1]);
+
+    return is_word || (record->has_own_name && !digits[length]);
+}
+
 static void group_name(char name[THREAD_NAME_SIZE], const struct thread *record)
 {
     size_t length = 0;
 
-    for (const char *at = record->name; *at; at++) {
-        bool is_number = isdigit((unsigned char)*at) &&
-                         (record->has_own_name || (length && strchr(SEPARATORS, name[length - 1])));
+    for (const char *at = record->name; *at;) {
+        size_t digits = strspn(at, "0123456789"), span = digits ? digits : 1;
 
-        if (!is_number)
-            name[length++] = *at;
+        if (!digits || !numbers_thread(record, at, digits)) {
+            memcpy(name + length, at, span);
+            length += span;
+        } else if (length && strchr(SEPARATORS, name[length - 1]) && strchr(SEPARATORS, at[span])) {
+            length--;
+        }
+        at += span;
     }
     while (length && strchr(SEPARATORS, name[length - 1]))
         length--;
@@ -123,7 +133,6 @@ static void note_life(struct spread *spread, const struct thread *record)
 
     spread->lives.all_ns += ns;
     spread->lives.founders_ns += record->is_founder ? ns : 0;
-    spread->lives.leaders_ns += record->is_leader ? ns : 0;
     if (ns > spread->lives.longest_ns)
         spread->lives.longest_ns = ns;
 }
@@ -194,7 +203,6 @@ static int add_member(const struct groups *groups, const struct counted_thread *
     entry->sums[GROUP_SEEN_NS] = ns;
     entry->sums[GROUP_THREAD_NS] += ns;
     entry->sums[GROUP_FOUNDER_NS] += record->is_founder ? ns : 0;
-    entry->sums[GROUP_PROCESS_NS] += record->is_leader ? ns : 0;
     return 0;
 }
 
@@ -211,7 +219,6 @@ static void finish_group(struct work_entry *entry, const struct spread *spread, 
     entry->sums[GROUP_SEEN_NS] = ns;
     entry->sums[GROUP_THREAD_NS] = (uint128_t)(scale * spread->lives.all_ns);
     entry->sums[GROUP_FOUNDER_NS] = (uint128_t)(scale * spread->lives.founders_ns);
-    entry->sums[GROUP_PROCESS_NS] = (uint128_t)(scale * spread->lives.leaders_ns);
 }
 
 int groups_add(struct groups *groups, struct headcount *headcount, uint64_t ns, struct work *work)

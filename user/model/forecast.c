@@ -81,6 +81,18 @@ static int widen_by(struct say *say, const struct model *model, bool is_trend, s
     return result;
 }
 
+static int widen_by_extreme(struct say *say, const struct model *model, struct error *error)
+{
+    double error_share = model->classes[0].think_time > 0 ? say->basis->models.think_error : 0;
+    struct model changed = *model; /* It shares the stations, which stay as they are. */
+    int result;
+
+    changed.classes[0].think_time *= 1 + error_share;
+    result = widen_by(say, &changed, false, error);
+    changed.classes[0].think_time = model->classes[0].think_time / (1 + error_share);
+    return result || error_share == 0 ? result : widen_by(say, &changed, false, error);
+}
+
 /* By what the station's demand would be multiplied at the trend's reach beyond the basis. */
 static double demand_trend(const struct say *say, const struct model_station *station)
 {
@@ -146,9 +158,9 @@ static int answer(struct say *say, struct error *error)
                      forecast->count > 1 ? OVERLOAD_ANSWERS : OVERLOAD_FAILS, error);
 
     if (!result && models->best.station_count)
-        result = widen_by(say, &models->best, false, error);
+        result = widen_by_extreme(say, &models->best, error);
     if (!result && models->worst.station_count)
-        result = widen_by(say, &models->worst, false, error);
+        result = widen_by_extreme(say, &models->worst, error);
     if (!result && forecast->count > 1 && is_outermost)
         result = widen_by_trend(say, error);
     for (size_t i = 0; !result && i < say->count; i++)

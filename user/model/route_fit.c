@@ -14,8 +14,8 @@
 #define ELSEWHERE_MAX 0.5
 /* The most bursty arrivals that an open model may be given. */
 #define GAP_VARIATION_MAX 4
-/* A wait on other machines is worth a warning from this share of the response time. */
-#define REMOTE_SHARE 0.2
+/* Users' timers fire late on a busy machine, whatever the sampling error. */
+#define THINK_DRIFT 0.02
 
 struct fitting {
     const struct measured_system *system;
@@ -69,7 +69,7 @@ static int shorten_waits(struct fitting *fitting, struct error *error)
     double remote = route_remote_time(figures);
     int result = 0;
 
-    if (fitting->excess > 0 && has_later_tier(figures->server)) {
+    if (fitting->excess > 0 && (has_later_tier(figures->server) || figures->server->lock.is_inner)) {
         tuning->downstream = fmin(fitting->excess, remote);
         result = try_tuning(fitting, error);
     }
@@ -107,6 +107,10 @@ int route_fit(struct model_set *set, const struct measured_system *system, struc
     struct route_tuning worst;
     int result = tune(&fitting, error);
 
+    /* The run that a prediction is compared with is a sample too. */
+    set->think_error =
+        M_SQRT2 * sampling_error(&system->figures, system->figures.server->think_variation) +
+        THINK_DRIFT;
     if (!result)
         result = route_build(&set->likely, system, &fitting.tuning, OUTLOOK_LIKELY, error);
     if (!result)
@@ -115,21 +119,6 @@ int route_fit(struct model_set *set, const struct measured_system *system, struc
     worst = fitting.tuning;
     worst.rivalry = worst.variation = 1;
     return result ? result : route_build(&set->worst, system, &worst, OUTLOOK_WORST, error);
-}
-
-static void doubt_remote_time(const struct measured_system *system, struct claims *doubts)
-{
-    double remote = route_remote_time(&system->figures), share = remote / system->response_time;
-    struct claim *claim;
-
-    if (!(share > REMOTE_SHARE))
-        return;
-    claim = claims_add(doubts, CLAIM_CAVEAT, "remote",
-                       "%s of the response time is a wait on the network, which the model holds "
-                       "constant: what answers there may have a limit of its own.",
-                       human_percent(share).text);
-    claim_size(claim, share);
-    claim_evidence(claim, "network_time", remote);
 }
 
 static void doubt_size(const struct system_figures *figures, const struct resource *resource,
@@ -153,7 +142,6 @@ void route_doubts(const struct measured_system *system, struct claims *doubts)
     const struct system_figures *figures = &system->figures;
 
     server_caveats(figures, doubts);
-    doubt_remote_time(system, doubts);
     for (size_t i = 0; i < figures->resource_count; i++)
         doubt_size(figures, &figures->resources[i], doubts);
 }

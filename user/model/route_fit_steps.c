@@ -21,8 +21,6 @@
 #define SUSPECT_SHARE 0.2
 /* With fewer jobs than this that met another, a lock would not have shown. */
 #define OVERLAPS_MIN 10
-/* Users' timers fire late on a busy machine, whatever the sampling error. */
-#define THINK_DRIFT 0.02
 #define NO_STATION SIZE_MAX
 
 struct builder {
@@ -326,6 +324,7 @@ static void wait_for_others(struct builder *builder, const struct thread_group *
     const struct server *server = builder->server;
     uint64_t for_network = 2 * group->busy[ON_NETWORK] > spent[TIME_NETWORK] ? thread : 0;
     uint64_t for_helpers = group->busy[ON_HELPER] > 0 && !group->is_event_loop ? thread : 0;
+    uint64_t inner = server->lock.is_inner ? bit_of(builder->lock) : 0;
     double parked_sleep = spent[TIME_SLEEP], parked_disk = spent[TIME_DISK], network;
 
     network = route_remote_time(builder->figures) - builder->tuning->downstream - locked_network -
@@ -333,7 +332,7 @@ static void wait_for_others(struct builder *builder, const struct thread_group *
     if (server->helped_share == 0)
         add_delay(builder, "others", group->busy[ON_HELPER], 1, thread);
     call_on(builder, true, for_network);
-    add_delay(builder, "network", network, group->sleep_variation, for_network);
+    add_delay(builder, "network", network, group->sleep_variation, for_network | inner);
     for (size_t i = 0; i < server->group_count; i++) {
         const struct thread_group *other = &server->groups[i];
         double share = other->tier ? 0 : other->role ? 1 : server->helped_share;
@@ -342,7 +341,7 @@ static void wait_for_others(struct builder *builder, const struct thread_group *
         parked_disk -= share * other->busy[ON_DISK];
     }
     if (group->is_event_loop)
-        block(builder, group, (struct tasks){0, fmax(parked_disk, 0), parked_sleep, 0}, 0);
+        block(builder, group, (struct tasks){0, fmax(parked_disk, 0), parked_sleep, 0}, inner);
 }
 
 static bool is_last_server(const struct server *server, size_t index)
@@ -416,13 +415,19 @@ static void finish(struct builder *builder, double rest_of_hold)
     add_running(builder, &anyone, server->client_running, 0, 0);
 }
 
-static double overlaps(const struct system_figures *figures)
+/* The fewest jobs that a limit on them all could let in at once, and not have shown. */
+static double unseen_servers(const struct system_figures *figures)
 {
-    const struct station *jobs = figures->jobs_station ? figures->jobs_station->station : NULL;
+    const struct figures *jobs = figures->jobs_station;
 
-    if (!jobs || !jobs->level_count || jobs->kind->jobs.is_population)
+    if (!jobs || !jobs->station->level_count || jobs->station->kind->jobs.is_population)
         return INFINITY;
-    return figures->jobs_station->arrivals - (double)jobs->levels[0].arrivals;
+    if (jobs->arrivals - (double)jobs->station->levels[0].arrivals < OVERLAPS_MIN)
+        return 1;
+    /* Elsewhere the threads would have shown its waits. Here only the port's own figures tell. */
+    if (server_hiding_share(figures) > 0)
+        return fmax(fmin(jobs->capacity.servers, jobs->capacity.servers_at_least), 1);
+    return fmax(jobs->n_max, 1);
 }
 
 static void add_group_stations(struct builder *builder, bool that_serve)
@@ -469,11 +474,11 @@ static void add_stations(struct builder *builder)
     const struct server *server = builder->server;
 
     builder->hidden_lock = builder->lock = builder->limit = NO_STATION;
-    if (overlaps(builder->figures) < OVERLAPS_MIN)
+    if (builder->outlook == OUTLOOK_WORST)
         builder->hidden_lock =
-            station(builder, "unseen lock", MODEL_HELD, choose(builder, INFINITY, INFINITY, 1));
+            station(builder, "unseen limit", MODEL_HELD, unseen_servers(builder->figures));
     add_group_stations(builder, true);
-    if (server->lock.is_seen)
+    if (server->lock.is_seen || server->lock.is_inner)
         builder->lock = station(builder, "lock", MODEL_HELD, server->lock.servers);
     add_group_stations(builder, false);
     for (size_t i = 0; i < server->budget_count; i++)
@@ -506,7 +511,6 @@ static void set_load(struct builder *builder)
 {
     const struct measured_system *system = builder->system;
     double variation = builder->server->think_variation;
-    double error = M_SQRT2 * sampling_error(builder->figures, variation) + THINK_DRIFT;
 
     builder->model->class_count = 1;
     builder->model->classes[0] = (struct model_class){
@@ -515,7 +519,7 @@ static void set_load(struct builder *builder)
         .arrival_rate = system->is_closed ? 0 : system->throughput,
         .users = system->users,
         .think_time =
-            system->think_time < MODEL_VALUE_MIN ? 0 : doubted(builder, system->think_time, error),
+            system->think_time < MODEL_VALUE_MIN ? 0 : system->think_time,
     };
     builder->model->route.think_variation =
         builder->figures->cycle_think_time > 0 ? variation : builder->tuning->gap_variation;
