@@ -115,8 +115,9 @@ struct followed_cpu {
     bool sender_is_server, sender_answers_port;
     __u32 sender;
     __u64 port_socket; /* The port's socket that is receiving a packet, or 0. */
+    __u64 signal_ns;   /* When a packet between the port and a local client woke a thread, or 0. */
     __u64 sums[SERVER_CPU_SUMS];
-    __u64 to_whole_lines[7];
+    __u64 to_whole_lines[4];
 };
 
 /* A member's place in the scheduler, to compare other tasks with. */

@@ -12,7 +12,8 @@
 /* A wait for a lock that is shorter than a request's time over this is for a runtime's own. */
 #define BRIEF_WAIT_DIVISOR 32
 
-/* A thread has a role if it plays it at least once for every this many times that it plays the other. */
+/* A thread has a role if it plays it at least once for every this many times that it plays the
+ * other. */
 #define ROLE_RATIO 4
 
 /* A worker that reads a request now and then, as when it was missed, is still a worker. */

@@ -96,6 +96,9 @@ enum server_sum {
     /* These two are times the running time of rivals and others. */
     SERVER_RIVAL_WEIGHT = SERVER_CPU_USE + CPU_USERS, /* Over a member's, in WEIGHT_UNIT. */
     SERVER_OWN_GROUPED, /* 1 if that member's weight is its whole cgroup's. */
+    /* From a local packet's waking a thread to the end of its delivery, which the sender pays. */
+    SERVER_MEMBER_SIGNALS,
+    SERVER_CLIENT_SIGNALS,
     /* The rest is for all CPUs. */
     SERVER_THINKS,
     SERVER_THINK_TICKS,

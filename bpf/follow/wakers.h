@@ -35,7 +35,7 @@ int BPF_PROG(follow_softirq_entry, unsigned int vector)
         return 0;
     cpu->is_in_softirq = true;
     cpu->is_receiving = vector == NET_RX_SOFTIRQ;
-    cpu->port_socket = 0;
+    cpu->port_socket = cpu->signal_ns = 0;
     return 0;
 }
 
@@ -48,6 +48,10 @@ int BPF_PROG(follow_softirq_exit)
         return 0;
     if (cpu->is_receiving)
         cpu->sender = 0;
+    if (cpu->signal_ns)
+        cpu->sums[cpu->user == CPU_CLIENT ? SERVER_CLIENT_SIGNALS : SERVER_MEMBER_SIGNALS] +=
+            elapsed(cpu->signal_ns, bpf_ktime_get_ns());
+    cpu->signal_ns = 0;
     cpu->is_in_softirq = cpu->is_receiving = false;
     return 0;
 }
@@ -192,6 +196,20 @@ INLINE __u8 find_waker(struct waking *waking)
     return waking->sleeper ? sort_waker(waking) : BY_STRANGER;
 }
 
+/*
+ * Waking a thread on an idle CPU takes an interrupt, which in a virtual machine can cost more than
+ * a small request does. A busy machine does not pay that, so it is timed apart.
+ */
+INLINE void time_signal(const struct waking *waking)
+{
+    struct followed_cpu *cpu = waking->cpu;
+
+    if (cpu->is_receiving && !cpu->is_in_timer && !cpu->signal_ns &&
+        cpu->sender == (__u32)waking->task->pid &&
+        (cpu->user == CPU_CLIENT || (cpu->user == CPU_MEMBER && cpu->sender_answers_port)))
+        cpu->signal_ns = waking->now ? waking->now : bpf_ktime_get_ns();
+}
+
 /* This may come while the sleeper is still on its CPU, so it only leaves word for the switch. */
 SEC("tp_btf/sched_waking")
 int BPF_PROG(follow_waking, const task_t *task)
@@ -203,6 +221,7 @@ int BPF_PROG(follow_waking, const task_t *task)
         return 0;
     if (waking.sleeper)
         waking.now = bpf_ktime_get_ns();
+    time_signal(&waking);
     by = find_waker(&waking);
     if (!waking.sleeper)
         return 0;

@@ -36,7 +36,8 @@ struct interval cpu_time_range(const struct system_figures *system, double time,
 {
     double error = sampling_error(system, variation);
 
-    return (struct interval){time / (1 + hypot(error, CPU_TIME_FALL - 1)),
+    return (struct interval){fmax(time / (1 + hypot(error, CPU_TIME_FALL - 1)) - COLD_START_SECONDS,
+                                  time / CPU_TIME_FALL_MAX),
                              time * (1 + hypot(error, CPU_TIME_RISE - 1))};
 }
 
@@ -72,7 +73,8 @@ static double waiting_rivals(const struct work_entry *entry, const struct system
 {
     const struct server *server = system->server;
     double waiting = work_count(entry, SERVER_RUNNABLE_NS) / work_count(entry, SERVER_SEEN_NS) -
-                     busy - OWN_WAITS_MARGIN * (server->runnable + server->throttled) * system->throughput;
+                     busy -
+                     OWN_WAITS_MARGIN * (server->runnable + server->throttled) * system->throughput;
 
     /* Work that yields waits for as long as anything else runs, and would pass for rivals. */
     if (use[CPU_YIELDING] > 0)
@@ -93,6 +95,9 @@ static void read_competition(const struct work_entry *entry, struct system_figur
     }
     server->cpus = fmax(round(work_count(entry, SERVER_CPUS_NS) / seen_ns), 1);
     server->client_running = use[CPU_CLIENT] / system->throughput;
+    server->signalling = per_job(system, work_count(entry, SERVER_MEMBER_SIGNALS));
+    server->client_signalling = fmin(per_job(system, work_count(entry, SERVER_CLIENT_SIGNALS)),
+                                     SIGNALLING_MAX * server->client_running);
     server->others_running = fmax(busy - own, 0);
     server->yielding = use[CPU_YIELDING];
     light = fmax(use[CPU_OTHER] + use[CPU_MEMBER] - own, 0);

@@ -15,12 +15,19 @@
 
 /*
  * The factors by which a job's CPU time may fall and rise at another load. Warm caches and batching
- * lower it, contention raises it, the machine's own speed moves it, and one load shows none of that.
- * Less and the ranges miss on real servers, and more makes them useless. `make validate` shows both.
+ * lower it, contention raises it, the machine's own speed moves it, and one load shows none of
+ * that. Less and the ranges miss on real servers, and more makes them useless. `make validate`
+ * shows both.
  */
 #define CPU_TIME_FALL 1.5
 #define CPU_TIME_RISE 1.25
-/* The share by which a sleep may change. Timers are kept to, but a waking takes longer on an idle CPU.
+/* More of a time than this share is not taken for signalling, whatever the sums say. */
+#define SIGNALLING_MAX 0.8
+/* A CPU that was idle starts cold, which can cost this much more, and up to most of a short job. */
+#define COLD_START_SECONDS 10e-6
+#define CPU_TIME_FALL_MAX 3
+/* The share by which a sleep may change. Timers are kept to, but a waking takes longer on an idle
+ * CPU.
  */
 #define SLEEP_DRIFT 0.04
 
@@ -39,6 +46,7 @@ struct thread_group {
     bool is_scheduler;    /* A runtime moves requests among them, and parks those that it spares. */
     double busy[ACTIVITIES]; /* For how long a job holds one of them, by activity. */
     double running_after;    /* The part of busy[RUNNING] that lies outside the response time. */
+    double signalling;       /* The part of that which is the server's signalling. */
     double turns;            /* On a CPU. */
     double late;             /* Sleeps after the response's first byte, beside busy[]. */
     double waking;           /* What a job costs more if it finds the thread asleep. */
@@ -50,7 +58,7 @@ struct thread_group {
 struct server_lock {
     bool is_seen;
     bool is_inner; /* No thread waits for it, but requests that are put aside do. Never both. */
-    size_t group; /* Whose threads wait most. */
+    size_t group;  /* Whose threads wait most. */
     double wait, waits;
     double servers;
     double hold, variation;
@@ -79,6 +87,8 @@ struct server {
     double running, runnable, throttled; /* Of all its threads. */
     double turns;
     double client_running; /* Clients on the same CPUs: no demand, but it grows with the load. */
+    /* The parts of `running` and of that which go to waking each other on idle CPUs. */
+    double signalling, client_signalling;
     double others_running; /* All but the server's, yielding work included, in CPUs. */
     double yielding;       /* In CPUs. */
     struct competition competition;
@@ -97,7 +107,8 @@ int server_analyse(const struct work *work, double seconds, struct system_figure
 
 /* A job's time in a thread of the group, less its waits for CPUs, quotas and the lock. */
 double group_demand(const struct thread_group *group);
-/* The share of the response time in which a limit could hide from the threads, or 0 if it is small. */
+/* The share of the response time in which a limit could hide from the threads, or 0 if it is small.
+ */
 double server_hiding_share(const struct system_figures *system);
 /* Two standard errors of a mean over the jobs, as a share of it. */
 double sampling_error(const struct system_figures *system, double variation);
@@ -121,9 +132,11 @@ void server_find_groups(const struct work *work, struct system_figures *system,
                         const struct work_entry *entries[SERVER_GROUPS_MAX]);
 void server_find_lock(const struct work *work, const struct work_entry *const *entries,
                       struct system_figures *system);
-/* Once the resources are in order. Returns whether it found one, and then time_spent has changed. */
+/* Once the resources are in order. Returns whether it found one, and then time_spent has changed.
+ */
 bool server_find_inner_lock(struct system_figures *system);
-void server_divide_time(const struct work *work, const struct work_entry *const *entries, struct system_figures *system);
+void server_divide_time(const struct work *work, const struct work_entry *const *entries,
+                        struct system_figures *system);
 void server_list_resources(const struct work *work, double seconds, struct system_figures *system);
 const struct thread_group *server_group_of(const struct server *server,
                                            const struct resource *resource);

@@ -201,6 +201,23 @@ static void find_costs(struct thread_group *group, const struct work_entry *entr
     find_waking(group, entry, jobs);
 }
 
+/* It follows the answer, and what it explains of a waking's cost must not be counted twice. */
+static void share_signalling(struct server *server, const struct work_entry **entries, double jobs)
+{
+    double all = server->signalling;
+
+    server->signalling = 0;
+    for (size_t i = 0; i < server->group_count; i++) {
+        struct thread_group *group = &server->groups[i];
+
+        group->signalling = fmin(all * fmin(work_count(entries[i], THREAD_ANSWERS) / jobs, 1),
+                                 SIGNALLING_MAX * group->running_after);
+        if (group->waking > 0)
+            group->waking = fmax(group->waking - group->signalling / group->waking_share, 0);
+        server->signalling += group->signalling;
+    }
+}
+
 /* The order in which a request meets them. */
 static uint32_t place_on_the_way(const struct work_entry *entry)
 {
@@ -241,6 +258,7 @@ void server_find_groups(const struct work *work, struct system_figures *system,
         find_size(group, entries[i], system);
         find_costs(group, entries[i], system->completions);
     }
+    share_signalling(server, entries, system->completions);
     sort_groups(server, entries);
 }
 

@@ -11,7 +11,8 @@
 
 /* Other work that keeps a device this busy takes whatever the jobs leave, and so gives way too. */
 #define FILLED 0.9
-/* A pool with a thread for each server, and within this share of their limit, is limited by them. */
+/* A pool with a thread for each server, and within this share of their limit, is limited by them.
+ */
 #define POOL_FILLS_HARDWARE 0.10
 
 static struct interval around(double value, double error)
@@ -149,9 +150,10 @@ static struct interval on_cpus(const struct system_figures *system, double time)
     return cpu_time_range(system, time, variation);
 }
 
+/* What a job costs the CPUs only while they have time to be idle. */
 static double waking_a_job(const struct server *server)
 {
-    double seconds = 0;
+    double seconds = server->signalling;
 
     for (size_t i = 0; i < server->group_count; i++)
         seconds += server->groups[i].waking * server->groups[i].waking_share;
@@ -162,7 +164,9 @@ static void add_cpus(struct system_figures *system)
 {
     const struct server *server = system->server;
     const struct kind *const *kind = kinds;
-    double busy = server->running + server->client_running;
+    double busy =
+        fmax(server->running - waking_a_job(server), server->running / CPU_TIME_FALL_MAX) +
+        server->client_running - server->client_signalling;
     struct station_label name;
     struct resource *cpus;
 
@@ -243,7 +247,8 @@ static void add_group(struct system_figures *system, const struct thread_group *
     /* Only others' work slows a thread here. Where its own pool fills the CPUs, they are named. */
     slowed = fmin(runnable, server->cpus) /
              speed_at_cpus(&server->competition, server->cpus, fmin(runnable, server->cpus));
-    running = slowed * (running - group->waking * group->waking_share);
+    running = slowed * fmax(running - group->waking * group->waking_share - group->signalling,
+                            running / CPU_TIME_FALL_MAX);
     on_cpu = on_cpus(system, running);
     off_cpu = around(blocked, sampling_error(system, group->sleep_variation) + SLEEP_DRIFT);
     threads->at_least = isinf(group->size.high);
@@ -259,11 +264,12 @@ static void add_lock(struct system_figures *system)
     struct resource *resource = add_resource(system, RESOURCE_LOCK, (struct station_label){"lock"},
                                              lock->hold, lock->servers);
     double share = isnan(lock->running_share) ? 1 : lock->running_share;
-    struct interval drift = cpu_time_range(system, share, 0);
+    double blocked = 1 - share;
 
     set_residence(resource, system, lock->hold + lock->wait);
     set_limit(resource, lock->servers, lock->hold,
-              (struct interval){lock->hold_range.low * (1 - share + drift.low), lock->hold_range.high * (1 - share + drift.high)});
+              (struct interval){lock->hold_range.low * (blocked + share / CPU_TIME_FALL),
+                                lock->hold_range.high * (blocked + share * CPU_TIME_RISE)});
 }
 
 static void add_budget(struct system_figures *system, const struct server_budget *budget)
@@ -293,7 +299,8 @@ static int tightest_first(const void *left, const void *right)
 
 /*
  * Where threads and the hardware that they use have nearly the same limit, more threads cannot help
- * a pool that fills it, and more CPUs cannot help one thread. Returns whether the second is to blame.
+ * a pool that fills it, and more CPUs cannot help one thread. Returns whether the second is to
+ * blame.
  */
 static bool second_is_to_blame(const struct resource *first, const struct resource *second)
 {

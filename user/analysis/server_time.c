@@ -34,7 +34,8 @@ static bool is_scheduler(const struct server *server, const struct work_entry *c
 }
 
 /* Returns the part of the wait for other threads that was for helpers. */
-static double add_entry(const struct work_entry *entry, bool is_runtime, double jobs, double spent[TIME_PARTS])
+static double add_entry(const struct work_entry *entry, bool is_runtime, double jobs,
+                        double spent[TIME_PARTS])
 {
     double helped = 0;
 
@@ -95,7 +96,8 @@ static void fit_to_response_time(double response_time, double answered, double s
         explained > 0 ? fmax(response_time - scale * explained, 0) : response_time;
 }
 
-void server_divide_time(const struct work *work, const struct work_entry *const *entries, struct system_figures *system)
+void server_divide_time(const struct work *work, const struct work_entry *const *entries,
+                        struct system_figures *system)
 {
     double *spent = system->time_spent, helped = 0, answers = 0, answered = 0;
 
@@ -106,7 +108,9 @@ void server_divide_time(const struct work *work, const struct work_entry *const 
     for (size_t i = 0; i < work->count; i++) {
         if (work->entries[i].type != WORK_THREADS)
             continue;
-        helped += add_entry(&work->entries[i], is_scheduler(system->server, entries, &work->entries[i]), system->completions, spent);
+        helped +=
+            add_entry(&work->entries[i], is_scheduler(system->server, entries, &work->entries[i]),
+                      system->completions, spent);
         answers += work_count(&work->entries[i], THREAD_ANSWERS);
         answered += work_seconds(&work->entries[i], THREAD_RESIDENCE);
     }

@@ -164,7 +164,8 @@ struct system_figures {
  */
 int system_analyse(const struct jobs_spec *jobs, const struct observation *observation,
                    const struct figures *stations, bool whole_run, struct system_figures *system);
-/* Whether views for people show a law. time_spent says all that the residence law would, and more. */
+/* Whether views for people show a law. time_spent says all that the residence law would, and more.
+ */
 bool system_shows_law(const struct system_figures *system, const struct law_figures *law);
 /* The asymptotic bounds: the highest throughput and the lowest response time for so many users. */
 struct operating_point system_bounds(const struct system_figures *system, double users);

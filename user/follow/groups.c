@@ -129,7 +129,8 @@ static void add_life(struct work_entry *entry, const struct counted_thread *thre
 
 static void note_life(struct spread *spread, const struct thread *record)
 {
-    double ns = record->since_ns > record->born_ns ? (double)(record->since_ns - record->born_ns) : 0;
+    double ns =
+        record->since_ns > record->born_ns ? (double)(record->since_ns - record->born_ns) : 0;
 
     spread->lives.all_ns += ns;
     spread->lives.founders_ns += record->is_founder ? ns : 0;

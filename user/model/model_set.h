@@ -4,12 +4,14 @@
 #include "model/model.h"
 
 /*
- * Three models with the same load, and every station of `likely`. Their answers are a prediction and the two ends of
- * its range. Zeroed memory is empty. Where nothing is in doubt, best and worst may stay empty.
+ * Three models with the same load, and every station of `likely`. Their answers are a prediction
+ * and the two ends of its range. Zeroed memory is empty. Where nothing is in doubt, best and worst
+ * may stay empty.
  */
 struct model_set {
     struct model likely, best, worst;
-    /* The share by which the think time may be off. Less raises both figures, so is neither best. */
+    /* The share by which the think time may be off. Less raises both figures, so is neither best.
+     */
     double think_error;
 };
 

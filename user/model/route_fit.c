@@ -69,7 +69,8 @@ static int shorten_waits(struct fitting *fitting, struct error *error)
     double remote = route_remote_time(figures);
     int result = 0;
 
-    if (fitting->excess > 0 && (has_later_tier(figures->server) || figures->server->lock.is_inner)) {
+    if (fitting->excess > 0 &&
+        (has_later_tier(figures->server) || figures->server->lock.is_inner)) {
         tuning->downstream = fmin(fitting->excess, remote);
         result = try_tuning(fitting, error);
     }

@@ -104,9 +104,10 @@ static void add_running(struct builder *builder, const struct thread_group *grou
 {
     struct interval range = cpu_time_range(builder->figures, time, group->running_variation);
 
-    add_step(builder, (struct route_step){builder->cpus, choose(builder, range.low, time, range.high),
-                                          group->running_variation,
-                                          under | builder->quotas[group->tier], cold_time, false});
+    add_step(builder,
+             (struct route_step){builder->cpus, choose(builder, range.low, time, range.high),
+                                 group->running_variation, under | builder->quotas[group->tier],
+                                 cold_time, false});
 }
 
 static bool is_device(const struct resource *resource)
@@ -130,8 +131,9 @@ static double held_share(const struct resource *device)
     const struct station *station = device->station->station;
     double busy = capacity_busy_server_seconds(station, device->servers);
 
-    return is_device(device) && busy > 0 ? capacity_likely_held_seconds(station, device->servers) / busy
-                                         : 1;
+    return is_device(device) && busy > 0
+               ? capacity_likely_held_seconds(station, device->servers) / busy
+               : 1;
 }
 
 static void visit_device(struct builder *builder, const struct resource *device, double share,
@@ -213,8 +215,8 @@ static void block(struct builder *builder, const struct thread_group *group, str
 }
 
 /*
- * A thread takes time to get a CPU even where one is free. After a sleep within a job, that holds the
- * thread. This is the group's part of the time that no step accounts for.
+ * A thread takes time to get a CPU even where one is free. After a sleep within a job, that holds
+ * the thread. This is the group's part of the time that no step accounts for.
  */
 static double waking_time(const struct builder *builder, const struct thread_group *group)
 {
@@ -367,7 +369,7 @@ static double serve_in(struct builder *builder, size_t index)
     bool is_last = is_last_server(builder->server, index);
     uint64_t thread = bit_of(builder->groups[index]);
     double running = group->busy[RUNNING] - group->running_after, resumed, rest = 0;
-    double cold_time = fmin(group->waking, 0.9 * running / fmax(group->waking_share, 1e-9));
+    double cold_time = fmin(group->waking, 0.5 * running / fmax(group->waking_share, 1e-9));
     struct tasks tasks = {running - cold_time * group->waking_share, group->busy[ON_DISK],
                           group->busy[ON_TIMER], group->busy[ON_NETWORK]};
     struct tasks locked = {0};
@@ -403,7 +405,7 @@ static void finish(struct builder *builder, double rest_of_hold)
         if (server->lock.is_seen && server->lock.group == i)
             add_delay(builder, "others", rest_of_hold, server->lock.variation,
                       thread | bit_of(builder->lock));
-        add_running(builder, group, group->running_after, 0, thread);
+        add_running(builder, group, group->running_after - group->signalling, 0, thread);
         add_delay(builder, "sleep", group->late, group->sleep_variation, thread);
     }
     call_on(builder, false, 0);
@@ -412,7 +414,8 @@ static void finish(struct builder *builder, double rest_of_hold)
     visit_devices(builder, false, 1, 0);
     add_running(builder, &anyone, ungrouped, 0, 0);
     builder->quotas[0] = 0;
-    add_running(builder, &anyone, server->client_running, 0, 0);
+    add_running(builder, &anyone, server->client_running - server->client_signalling,
+                server->signalling + server->client_signalling, 0);
 }
 
 /* The fewest jobs that a limit on them all could let in at once, and not have shown. */
@@ -518,8 +521,7 @@ static void set_load(struct builder *builder)
         .open = !system->is_closed,
         .arrival_rate = system->is_closed ? 0 : system->throughput,
         .users = system->users,
-        .think_time =
-            system->think_time < MODEL_VALUE_MIN ? 0 : system->think_time,
+        .think_time = system->think_time < MODEL_VALUE_MIN ? 0 : system->think_time,
     };
     builder->model->route.think_variation =
         builder->figures->cycle_think_time > 0 ? variation : builder->tuning->gap_variation;

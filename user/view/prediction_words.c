@@ -134,8 +134,8 @@ static void say_limit(const struct model *model, const struct solution *solution
                  human_number(knee).text);
     utilization = solution->stations[solution->bottleneck].utilization;
     claim = claims_add(claims, CLAIM_BOTTLENECK, "bottleneck",
-                       "%s is the bottleneck, %s busy, and in the model allows %s jobs a second%s.", name,
-                       human_percent(utilization).text, human_number(most).text, from);
+                       "%s is the bottleneck, %s busy, and in the model allows %s jobs a second%s.",
+                       name, human_percent(utilization).text, human_number(most).text, from);
     claim_subject(claim, name);
     claim_evidence(claim, "utilization", utilization);
     claim_evidence(claim, "max_throughput", most);

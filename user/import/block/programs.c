@@ -1,6 +1,7 @@
 /*
- * A queued bio reservations its sectors for its task, and a request belongs to the reservation on its first
- * sector. A remap hands a reservation's owner on to the bio that the device below is about to be given.
+ * A queued bio reservations its sectors for its task, and a request belongs to the reservation on
+ * its first sector. A remap hands a reservation's owner on to the bio that the device below is
+ * about to be given.
  */
 #include "import/block/programs.h"
 
@@ -103,11 +104,12 @@ static int owner_of_task(struct programs *programs, const struct block_event *ev
 /* What has no data counts as one sector, so that it can be claimed. */
 static struct reservation place_of(uint32_t device, uint32_t bytes, const struct block_event *event)
 {
-    return (struct reservation){event->sector, bytes > SECTOR_SIZE ? bytes / SECTOR_SIZE : 1, device,
-                          .operation = event->operation};
+    return (struct reservation){event->sector, bytes > SECTOR_SIZE ? bytes / SECTOR_SIZE : 1,
+                                device, .operation = event->operation};
 }
 
-static struct reservation place_on(const struct traced_device *device, const struct block_event *event)
+static struct reservation place_on(const struct traced_device *device,
+                                   const struct block_event *event)
 {
     return place_of(device_number(device->major, device->minor), event->bytes, event);
 }
@@ -140,8 +142,8 @@ static void ask_for_flush(struct programs *programs, uint16_t station, struct re
         programs->flush_askers[station] = bio.owner;
     /* A stacked device sends the flush down on its own, ahead of the data. */
     if (bio.operation != DISK_FLUSH)
-        reservations_add(&programs->queued,
-                   (struct reservation){0, 1, bio.device, bio.owner, .operation = DISK_FLUSH});
+        reservations_add(&programs->queued, (struct reservation){0, 1, bio.device, bio.owner,
+                                                                 .operation = DISK_FLUSH});
 }
 
 static int queue(struct programs *programs, const struct traced_device *device,

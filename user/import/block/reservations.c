@@ -1,7 +1,8 @@
 /*
- * A bio may be split, so a reservation must be found from any sector within it. Each is filed on the
- * finest of a few grids whose cells are at least as long as it is, under the cell where it starts.
- * Whatever covers a sector then starts in that sector's cell or in the one before, on some grid.
+ * A bio may be split, so a reservation must be found from any sector within it. Each is filed on
+ * the finest of a few grids whose cells are at least as long as it is, under the cell where it
+ * starts. Whatever covers a sector then starts in that sector's cell or in the one before, on some
+ * grid.
  */
 #include "import/block/reservations.h"
 
@@ -14,8 +15,8 @@
 /* How far a bucket is searched. More would slow a trace that hammers one sector. */
 #define SEARCH_MAX 64
 
-static uint64_t *bucket_of(struct reservations *reservations, const struct reservation *reservation, int scale,
-                           uint64_t cell)
+static uint64_t *bucket_of(struct reservations *reservations, const struct reservation *reservation,
+                           int scale, uint64_t cell)
 {
     uint64_t place = cell + ((uint64_t)reservation->device << 32) + ((uint64_t)scale << 27);
 
@@ -43,8 +44,8 @@ struct found {
     uint64_t exact;    /* It has the place's length, too. */
 };
 
-static void note_candidate(struct found *found, uint64_t serial, const struct reservation *reservation,
-                           const struct reservation *place)
+static void note_candidate(struct found *found, uint64_t serial,
+                           const struct reservation *reservation, const struct reservation *place)
 {
     if (serial > found->covering)
         found->covering = serial;
@@ -56,11 +57,11 @@ static void note_candidate(struct found *found, uint64_t serial, const struct re
         found->exact = serial;
 }
 
-static void search(struct reservations *reservations, uint64_t serial, const struct reservation *place,
-                   struct found *found)
+static void search(struct reservations *reservations, uint64_t serial,
+                   const struct reservation *place, struct found *found)
 {
-    for (int seen = 0;
-         seen < SEARCH_MAX && serial > found->exact && reservations->count - serial < RESERVATIONS_KEPT;
+    for (int seen = 0; seen < SEARCH_MAX && serial > found->exact &&
+                       reservations->count - serial < RESERVATIONS_KEPT;
          seen++) {
         const struct reservation *reservation = &reservations->ring[serial % RESERVATIONS_KEPT];
 
@@ -72,10 +73,12 @@ static void search(struct reservations *reservations, uint64_t serial, const str
 }
 
 /*
- * A bio that merged into another's request is never taken, so an older reservation can be a leftover. It
- * goes before the latest only if that is taken, or would have had to be split to give this place.
+ * A bio that merged into another's request is never taken, so an older reservation can be a
+ * leftover. It goes before the latest only if that is taken, or would have had to be split to give
+ * this place.
  */
-static uint64_t choose(const struct reservations *reservations, struct found found, const struct reservation *place)
+static uint64_t choose(const struct reservations *reservations, struct found found,
+                       const struct reservation *place)
 {
     const struct reservation *latest = &reservations->ring[found.covering % RESERVATIONS_KEPT];
     bool starts_there = latest->sector == place->sector;
@@ -91,7 +94,10 @@ struct reservation *reservations_find(struct reservations *reservations, struct 
 
     for (int scale = SCALE_FIRST; scale <= SCALE_LAST; scale += SCALE_STEP)
         for (uint64_t back = 0; back < 2 && reservations->scales & 1U << scale; back++)
-            search(reservations, *bucket_of(reservations, &place, scale, (place.sector >> scale) - back),
-                   &place, &found);
-    return found.covering ? &reservations->ring[choose(reservations, found, &place) % RESERVATIONS_KEPT] : NULL;
+            search(reservations,
+                   *bucket_of(reservations, &place, scale, (place.sector >> scale) - back), &place,
+                   &found);
+    return found.covering
+               ? &reservations->ring[choose(reservations, found, &place) % RESERVATIONS_KEPT]
+               : NULL;
 }

@@ -26,5 +26,6 @@ struct reservations {
 };
 
 void reservations_add(struct reservations *reservations, struct reservation reservation);
-/* The likeliest reservation on the first sector of `place`, for its device and operation. Or NULL. */
+/* The likeliest reservation on the first sector of `place`, for its device and operation. Or NULL.
+ */
 struct reservation *reservations_find(struct reservations *reservations, struct reservation place);
