@@ -38,8 +38,8 @@ INLINE void leave_cpu(struct thread *thread, const task_t *task, struct followed
 
 /*
  * The cgroup's throttle clock tells how much of a wait was for its quota. The clock moves when the
- * throttling ends, so across a sleep it may hold throttling that the thread slept through. A wait
- * that this caps was short, and is taken for throttling only if it ended as the clock moved.
+ * throttling ends, so across a sleep it may hold throttling that the thread slept through. Then the
+ * wait that follows passes for throttling, but that is a short one.
  */
 INLINE void end_wait(struct thread *thread, const task_t *task, __u64 waited_ns)
 {
@@ -98,7 +98,7 @@ int BPF_PROG(follow_switch, bool preempt, const task_t *prev, const task_t *next
     return 0;
 }
 
-/* Takes the place of the thread's fork for the first process of COMMAND. */
+/* Whether the child is COMMAND itself, whose parent is not followed. */
 INLINE bool is_command(const task_t *parent, const task_t *child)
 {
     const struct follow_state *state = the_follow_state();
@@ -112,8 +112,11 @@ int BPF_PROG(follow_fork, const task_t *parent_task, const task_t *task)
 {
     const struct thread *parent = find_thread(parent_task);
     __u32 *client = client_entry(task);
-    struct thread *child;
+    struct thread *child = find_thread(task);
 
+    /* Its id was that of a thread whose end was missed. */
+    if (child)
+        child->state = THREAD_DEAD;
     if (client && *client == (__u32)task->pid)
         *client = 0;
     if (!(parent ? parent->has_worked : is_command(parent_task, task)))

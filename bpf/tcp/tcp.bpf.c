@@ -13,91 +13,7 @@
  * The slot keeps how far each direction had got at the last event. The socket's own counts show
  * whatever happened since, so the next event on a connection heals one that was missed.
  */
-#include "bpf/follow/maps.h"
-#include "bpf/tcp/maps.h"
-#include "tcp.h"
-
-enum connection_flag {
-    ADOPTED = 1 << 0, /* Its beginning was not seen. */
-    ASKED_ONCE = 1 << 1,
-    ASKED_TWICE = 1 << 2,
-    SPOKE_FIRST = 1 << 3,
-    /* The rest are about the open request. */
-    UNTIMED = 1 << 4,     /* Its arrival was noticed late. */
-    LOOKS_WHOLE = 1 << 5, /* Its last segment was short and pushed. */
-    IN_PIECES = 1 << 6,   /* More came after it looked whole. */
-    OF_REQUEST = UNTIMED | LOOKS_WHOLE | IN_PIECES,
-};
-
-/* One connection. Its events come under the socket's lock; only the sweep can race with them. */
-struct slot {
-    __u64 state;
-    __u64 asked_ns;     /* 0 without an open request. Whoever clears it counts the departure. */
-    __u64 answered_ns;  /* When the think period began, or 0 if that is unknown. */
-    __u64 active_ns;    /* When it last opened, began a request or sent data. */
-    __u32 received_end; /* The sequence number after the last byte seen. */
-    __u32 sent;         /* bytes_sent() as last seen. */
-    __u32 level;
-    __u32 port_index;
-    __u32 flags;
-    __u32 unused;
-    __u64 suspect_ns;           /* The asked_ns of a request that the last sweep found answered. */
-    struct request_marks marks; /* The loader cuts this off unless threads are followed. */
-};
-
-_Static_assert(__builtin_offsetof(struct slot, marks) == TCP_SLOT_SIZE_UNFOLLOWED, "see maps.h");
-
-#include "bpf/common/sweep.h"
-#include "bpf/follow/requests.h"
-
-#include <bpf/bpf_endian.h>
-#include <bpf/bpf_tracing.h>
-
-const volatile __u32 network_namespace = 0;
-
-/* By port: its index plus one, or 0 if it is not watched. */
-__u8 watched_ports[1 << 16];
-/* By index. Set during adoption. */
-bool has_listener[TCP_PORTS_MAX];
-
-struct connection {
-    struct slot_ref ref;
-    struct station_row *users, *requests;
-    const struct tcp_sock *socket;
-    __u64 now;
-};
-
-INLINE bool jobs_are_processes(void)
-{
-    return false;
-}
-
-INLINE struct request_marks *open_request(const struct token *token)
-{
-    struct slot_ref ref;
-
-    if (!is_following() || !slot_find(&ref, token->socket) || !ref.slot ||
-        ref.slot->asked_ns != token->asked_ns)
-        return 0;
-    return &ref.slot->marks;
-}
-
-INLINE __u32 followed_row(void)
-{
-    return REQUESTS_ROW(watched_ports[follow_settings.port] - 1);
-}
-
-INLINE __u32 requests_open(void)
-{
-    const struct station_row *row = row_at(followed_row());
-
-    return row ? WORD_LEVEL(row->word) : 0;
-}
-
-INLINE bool is_followed(const struct connection *connection)
-{
-    return is_following() && connection->requests->index == followed_row();
-}
+#include "bpf/tcp/following.h"
 
 /* Compares counters that wrap at 32 bits. */
 INLINE bool is_after(__u32 sequence, __u32 other)
@@ -122,12 +38,6 @@ INLINE __u16 lasting_port(const void *socket)
 
     /* Older verifiers know no bound on the result of a byte swap. */
     return at_most(port, sizeof(watched_ports) - 1);
-}
-
-/* A client that has finished sending may still be waiting for its answer. */
-INLINE bool is_open(__u32 state)
-{
-    return state == BPF_TCP_ESTABLISHED || state == BPF_TCP_CLOSE_WAIT;
 }
 
 /* A FIN takes a sequence number too. */
@@ -195,19 +105,6 @@ INLINE void begin_request(const struct connection *connection, struct slot *slot
 INLINE __u64 take_request(struct slot *slot)
 {
     return __sync_lock_test_and_set(&slot->asked_ns, 0);
-}
-
-/* A global function, so that the verifier walks it once for all the ways to an answer. */
-__noinline int tell_follower(__u64 socket, __u64 asked_ns, __u64 now)
-{
-    struct slot_ref ref;
-
-    if (!is_following() || !slot_find(&ref, socket) || !ref.slot)
-        return 0;
-    follow_level(requests_open(), false, now);
-    follow_answer(&ref.slot->marks, (struct token){socket, asked_ns},
-                  !(ref.slot->flags & (ADOPTED | ASKED_TWICE)), now);
-    return 0;
 }
 
 INLINE void answer_request(const struct connection *connection, struct slot *slot)
@@ -419,38 +316,6 @@ INLINE void send_unasked(const struct connection *connection, struct slot *slot)
     }
     slot->flags |= SPOKE_FIRST;
     count_total(connection->requests, TCP_SERVER_FIRST, 1);
-}
-
-/* Every copy of received data to a program passes here. */
-SEC("tp_btf/tcp_rcv_space_adjust")
-int BPF_PROG(follow_copy, const struct sock *sock)
-{
-    struct slot_ref ref;
-    __u64 asked_ns;
-
-    if (sock->__sk_common.skc_num != follow_settings.port) {
-        follow_other_read();
-        return 0;
-    }
-    if (!slot_find(&ref, address_of(sock)) || !ref.slot || !(ref.state & SLOT_PRESENT))
-        return 0;
-    asked_ns = ref.slot->asked_ns;
-    if (ref.slot->marks.taken_ns < asked_ns)
-        follow_read(&ref.slot->marks, (struct token){address_of(sock), asked_ns});
-    return 0;
-}
-
-INLINE void follow_transmission(const struct sk_buff *packet, const struct sock *sock)
-{
-    bool is_own =
-        sock && follow_sending((struct sending){
-                    .is_from_port = sock->__sk_common.skc_num == follow_settings.port,
-                    .is_to_port = sock->__sk_common.skc_dport == bpf_htons(follow_settings.port),
-                    .is_accepted = is_open(sock->__sk_common.skc_state) && sock->sk_max_ack_backlog,
-                });
-
-    if (link_can_queue(packet->dev))
-        follow_packet(address_of(packet->dev), packet->dev->name, packet->len, is_own);
 }
 
 SEC("tp_btf/net_dev_queue")

@@ -97,11 +97,15 @@ static int try_probe(const struct kind *kind, struct notes *notes, struct error 
     struct selector selector = {.kind = kind};
     struct selection selection = {1, &selector};
     struct live_options options = {.selection = &selection, .ancestor = getpid()};
+    struct jobs_spec jobs = {.type = JOBS_STATION};
     struct live *live = NULL;
     int result;
 
     if (kind->probe->trial_name)
         copy_text(selector.pattern, sizeof(selector.pattern), kind->probe->trial_name);
+    /* So that a failure to follow the jobs' threads shows too. */
+    jobs.station = selector;
+    options.jobs = kind->role == ROLE_JOB_SOURCE ? &jobs : NULL;
     result = live_open(&live, &options, notes, error);
     live_close(live);
     return result;
