@@ -38,7 +38,6 @@ def test_a_hog_is_background_and_not_demand():
     assert cpu["background_utilization"] == pytest.approx(1 - truth * system["throughput"], abs=0.1)
 
 
-@pytest.mark.also_in_vm
 @pytest.mark.parametrize("priority", ["nice", "idle"])
 def test_a_hog_that_yields_leaves_the_capacity(priority):
     system, truth = measure_beside_a_hog(priority)

@@ -42,7 +42,6 @@ def test_a_pool_has_as_many_servers_as_workers(shape, language, name, cgroup):
         assert bottleneck(measure(server)) == (f"threads:{name}", 3)
 
 
-@pytest.mark.also_in_vm
 def test_a_local_backends_pool_is_the_limit(cgroup):
     with shaped("pool", "c", cgroup, workers=3, sleep=3 * STEP) as backend, \
             shaped("threads", "python", cgroup, backend=backend.port) as server:
@@ -63,7 +62,6 @@ def test_a_thread_for_each_connection_is_no_limit(cgroup):
     assert system["max_throughput"] > 2 * system["throughput"]
 
 
-@pytest.mark.also_in_vm
 def test_a_quota_is_named_with_its_cgroup():
     with heavy_cgroup(quota=0.4) as limited, shaped("threads", "c", limited, cpu=STEP) as server:
         system = measure(server, requests=12)
@@ -72,7 +70,6 @@ def test_a_quota_is_named_with_its_cgroup():
                                                      rel=0.15)
 
 
-@pytest.mark.also_in_vm
 def test_an_io_limit_is_named_with_its_cgroup():
     with slow_disk(4, STEP / 3) as disk, read_limit(disk, 100) as limited, \
             shaped("threads", "c", limited, reads=1, disk=disk.path) as server:

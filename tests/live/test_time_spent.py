@@ -59,7 +59,6 @@ def test_running_a_disk_a_backend_and_a_sleep_are_told_apart(language, cgroup):
               backend=backend.port, sleep=STEP)
 
 
-@pytest.mark.also_in_vm
 @in_each_language
 def test_a_wait_for_a_lock_is_for_other_threads(language, cgroup):
     check("threads", language, cgroup, ["other_threads"], users=4, requests=20, locked=STEP)

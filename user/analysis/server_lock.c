@@ -154,17 +154,22 @@ static double count_servers(const struct work *work, const struct system_figures
     return fmin(by_levels, fmax(round(system->throughput * longest), 1));
 }
 
-/* Waits far shorter than a job's sleeps are for a lock that is not held across them. */
-static double longest_hold(const struct system_figures *system, double servers)
+/*
+ * A wait lasts at least about a hold over one more than the servers. Waits far shorter than that
+ * for a job's sleeps are for a lock that is not held across them, such as the runtime's own. The
+ * levels of such waits are only those of the load, so several servers need better evidence.
+ */
+static bool is_held_only_on_cpus(const struct system_figures *system, double servers,
+                                 double whole_hold)
 {
     const struct server_lock *lock = &system->server->lock;
     const struct thread_group *group = &system->server->groups[lock->group];
     double each_wait = lock->wait * system->completions / lock->waits;
     double blocked = group_demand(group) - group->busy[RUNNING];
 
-    if (each_wait < blocked / (5 * (servers + 1)))
-        return fmin(group->busy[RUNNING] + group->busy[RUNNABLE], servers / system->throughput);
-    return servers / system->throughput;
+    if (whole_hold > 2 * (group->busy[RUNNING] + group->busy[RUNNABLE]))
+        return false;
+    return each_wait < blocked / (servers + 1) / (servers > 1 ? 1.5 : 5);
 }
 
 static void estimate_from_waits(struct server_lock *lock, const struct lock_queue *queue,
@@ -201,8 +206,10 @@ static void estimate_hold(const struct work *work, const struct evidence_of_lock
     bool has_holds = evidence->holds >= HOLDS_MIN && evidence->hold_ns > 0;
     double whole_hold = has_holds ? evidence->hold_ns / NS_PER_SECOND / evidence->holds : NAN, most;
     struct lock_queue queue = {.throughput = system->throughput, .wait = lock->wait};
+    double servers = count_servers(work, system, whole_hold);
+    bool is_brief = is_held_only_on_cpus(system, servers, whole_hold);
 
-    lock->servers = queue.servers = count_servers(work, system, whole_hold);
+    lock->servers = queue.servers = is_brief ? 1 : servers;
     queue.users = system->cycle_think_time > 0
                       ? fmin(fmax(round(system->users), queue.servers + 1), USERS_MAX)
                       : USERS_MAX;
@@ -213,7 +220,8 @@ static void estimate_hold(const struct work *work, const struct evidence_of_lock
         lock->running_share = fmin(evidence->hold_running_ns / evidence->hold_ns, 1);
         add_whole_holds(lock, whole_hold, evidence->holds);
     }
-    most = longest_hold(system, lock->servers);
+    most = fmin(is_brief ? system->server->groups[lock->group].busy[RUNNING] : INFINITY,
+                lock->servers / system->throughput);
     lock->hold = fmin(lock->hold, most);
     lock->hold_range.low = fmin(lock->hold_range.low, lock->hold);
     lock->hold_range.high = fmin(lock->hold_range.high, most);
