@@ -26,7 +26,8 @@ def check_mix(folder, disk, cpu, reads, requests):
     kernel, jobs = CpuTimes(folder), USERS * requests
     with service(cpu=cpu, reads=reads, disk=disk, cpus=CPUS) as served:
         sh(OPSTAT, "record", folder / "r", *STATIONS, disk.label, "--jobs", served.label,
-           "--whole-machine", "--", *kernel.around(*served.load_command(USERS, 0.004, requests=requests)))
+           "--whole-machine", "--",
+           *kernel.around(*served.load_command(USERS, 0.004, requests=requests)))
     (observation,) = run_json("report", folder / "r")
     system, seconds = observation["system"], observation["seconds"]
     resources = {resource["name"]: resource for resource in system["resources"]}

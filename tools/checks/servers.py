@@ -24,7 +24,7 @@ def parse_arguments() -> argparse.Namespace:
         epilog=f"Cases: {', '.join(KNOWN | REAL)}. Only with --only: {', '.join(FURTHER)}.")
     parser.add_argument("--only", metavar="GLOB", action="append", help="these cases; may repeat")
     parser.add_argument("--runs", type=int, default=3)
-    parser.add_argument("--seconds", type=float, default=7,
+    parser.add_argument("--seconds", type=float, default=12,
                         help="of the light load; the heavier ones together take as long")
     parser.add_argument("--language", choices=LANGUAGES, help="instead of taking turns")
     place = parser.add_mutually_exclusive_group()

@@ -163,5 +163,8 @@ REAL: dict[str, Setup] = {
 # Run only when asked for by name.
 FURTHER: dict[str, Setup] = {
     "timer": loop(timer=0.01), "executor": pool("executor", 0.0002, 0.0048),
-    "semaphore": semaphore, "io-limit": io_limit, "backend": backend, "forks": forks}
+    "semaphore": semaphore, "io-limit": io_limit, "backend": backend, "forks": forks,
+    # With a hog for each CPU the limit itself moves, and which is to blame is a matter of view.
+    **{f"{name}+hogs": beside_hogs(KNOWN[name], CPUS, "normal")
+       for name in ("loop", "pool", "lock", "quota")}}
 CASES = KNOWN | REAL | FURTHER

@@ -107,6 +107,9 @@ def check_sentences(sentences: list[str], claims: list[Json]) -> Violations:
 def check_station(station: Json) -> Violations:
     name, throughput = f"{station['kind']}:{station['name']}", station.get("throughput")
     capacity = station.get("capacity")
+    # A packet that is dropped leaves its queue without using the link.
+    if station["kind"] == "net" and throughput:
+        throughput *= 1 - station["left_unserved"] / station["completions"]
     yield from ordered(BOUND, f"{name}'s throughput, capacity_at_least and capacity",
                        throughput, station.get("capacity_at_least"), capacity)
     yield from ordered(BOUND, f"{name}'s load", station.get("load"), 1)

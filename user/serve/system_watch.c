@@ -10,6 +10,7 @@
 
 void system_watch_init(struct system_watch *watch, const struct jobs_spec *jobs)
 {
+    watch->uncounted_jobs = 0;
     system_series_init(&watch->series, jobs);
     watch->recent = watch->uncounted = (struct stretch){.session.jobs = *jobs};
 }

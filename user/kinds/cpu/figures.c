@@ -28,7 +28,10 @@ static const struct metric metrics[] = {
 /* A throttled task is present while its CPU does no work, so this can be less than B. */
 static double serving_seconds(const struct figures *figures)
 {
-    return read_total_seconds(figures, CPU_RUNNING_NS);
+    double running = read_total_seconds(figures, CPU_RUNNING_NS);
+
+    /* It is read a moment apart from the cut, which can give it a little more than the interval. */
+    return running > figures->seconds ? figures->seconds : running;
 }
 
 /* A CPU is known to be one server, which works only while it runs a task. */

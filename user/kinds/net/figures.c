@@ -63,7 +63,9 @@ static void adjust(struct figures *figures)
     double use = is_backlog ? undefined(REASON_NOT_OBSERVABLE) : read_link_use(figures, NET_BYTES);
     double sent = figures->completions - read_total(figures, TOTAL_LEFT_UNSERVED);
     double sent_rate = ratio(sent, figures->seconds, REASON_NO_TIME);
-    double capacity = ratio(sent_rate, use, REASON_NO_COMPLETIONS);
+    /* A shaper's burst can carry a short interval past its rate, as link_utilization then shows. */
+    double load = use > 1 ? 1 : use;
+    double capacity = ratio(sent_rate, load, REASON_NO_COMPLETIONS);
 
     figures->capacity = (struct capacity){
         .servers = isnan(use) ? use : 1,
@@ -71,7 +73,7 @@ static void adjust(struct figures *figures)
         .at_least = isnan(capacity) ? sent_rate : capacity,
         .servers_at_least = 1,
         .servers_likely = 1,
-        .load = use,
+        .load = load,
         .job_service_time = ratio(1, capacity, REASON_NO_COMPLETIONS),
         .response_time = undefined(REASON_NOT_OBSERVABLE),
         .error = undefined(REASON_NOT_OBSERVABLE),
