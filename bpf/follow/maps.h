@@ -135,6 +135,8 @@ struct follow_state {
     __u64 io_cgroup; /* The members', unless it is the root. */
     __u32 ancestor;  /* The process whose descendants are followed. */
     __u32 families;  /* How many were found. The loader then adopts their sleeping threads. */
+    /* The futex that most lock waiting is for, if any is, and its lead over all others. */
+    __u64 main_futex, main_lead_ns;
     /* The time that lock waits took, by the number of requests open when they began. */
     __u64 lock_levels[LOCK_LEVELS];
 };

@@ -7,8 +7,8 @@
 
 #include "bpf/follow/cpus.h"
 
-/* The two words of a condition variable, and little else, lie this close. */
-#define SAME_FUTEX_BYTES 8
+/* So that another lock can take over, as after the server has been restarted. */
+#define LEAD_MAX_NS 1000000000ULL
 
 INLINE __u32 sleep_activity(const struct thread *thread)
 {
@@ -73,13 +73,26 @@ INLINE bool slept_at_work(const struct thread *thread, __u32 activity, bool has_
 /* A briefer wait for another lock, such as the runtime's own, is part of the first one's hold. */
 INLINE void note_grant(struct thread *thread, __u64 slept_ns, __u64 woken_ns)
 {
-    if (thread->granted_ns && thread->futex != thread->granted_futex &&
+    if (thread->granted_ns && !is_same_futex(thread->futex, thread->granted_futex) &&
         slept_ns < thread->granted_wait_ns)
         return;
     thread->granted_ns = woken_ns;
     thread->granted_running_ns = thread->sums[THREAD_BUSY + RUNNING];
     thread->granted_futex = thread->futex;
     thread->granted_wait_ns = slept_ns;
+}
+
+/* Boyer and Moore's vote for a majority, by time. A vote that a race loses changes little. */
+INLINE void vote_for_futex(struct follow_state *state, __u64 futex, __u64 slept_ns)
+{
+    if (is_same_futex(futex, state->main_futex)) {
+        state->main_lead_ns = at_most(state->main_lead_ns + slept_ns, LEAD_MAX_NS);
+    } else if (slept_ns > state->main_lead_ns) {
+        state->main_futex = futex;
+        state->main_lead_ns = slept_ns - state->main_lead_ns;
+    } else {
+        state->main_lead_ns -= slept_ns;
+    }
 }
 
 INLINE void note_lock_wait(struct thread *thread, __u64 slept_ns, __u64 woken_ns)
@@ -95,9 +108,10 @@ INLINE void note_lock_wait(struct thread *thread, __u64 slept_ns, __u64 woken_ns
     thread->futex_timed_ns = 0;
     note_grant(thread, slept_ns, woken_ns);
     thread->sums[THREAD_LOCK_WAITS]++;
-    if (state)
-        __sync_fetch_and_add(&state->lock_levels[at_most(thread->level, LOCK_LEVELS - 1)],
-                             slept_ns);
+    if (!state)
+        return;
+    __sync_fetch_and_add(&state->lock_levels[at_most(thread->level, LOCK_LEVELS - 1)], slept_ns);
+    vote_for_futex(state, thread->futex, slept_ns);
 }
 
 INLINE void add_sleep(struct thread *thread, __u32 activity, __u64 slept_ns, __u64 woken_ns)
@@ -200,7 +214,7 @@ INLINE void begin_sleep(struct thread *thread, const task_t *task, __u64 now)
     thread->is_uninterruptible = task->__state & TASK_UNINTERRUPTIBLE;
     note_place(thread, call);
     note_identity(thread, task);
-    if (call.argument - thread->futex + SAME_FUTEX_BYTES > 2 * SAME_FUTEX_BYTES)
+    if (!is_same_futex(call.argument, thread->futex))
         thread->futex_timed_ns = 0;
     thread->futex = call.argument;
     if (!thread->token.asked_ns && thread->role != ROLE_ANSWERS)

@@ -160,6 +160,12 @@ INLINE struct thread *add_thread(const task_t *task, __u8 tier, __u8 state, __u6
     return thread;
 }
 
+/* The two words of a condition variable, and little else, lie within 8 bytes. */
+INLINE bool is_same_futex(__u64 one, __u64 other)
+{
+    return one - other + 8 <= 16;
+}
+
 INLINE void engage(struct thread *thread)
 {
     thread->is_engaged = thread->has_worked = true;

@@ -97,6 +97,19 @@ INLINE bool enlist_callee(struct waking *waking)
     return true;
 }
 
+/* A lead of this many holds is no accident. Some runtimes give each waiter a futex of its own. */
+#define CLEAR_LEAD 8
+
+/* Where one lock has most of the waiting, a brief one beside it must not pass for it. */
+INLINE bool is_of_main_lock(const struct thread *waker, const struct thread *sleeper, __u64 held_ns)
+{
+    const struct follow_state *state = the_follow_state();
+
+    return !state || state->main_lead_ns < CLEAR_LEAD * held_ns ||
+           (is_same_futex(waker->granted_futex, state->main_futex) &&
+            is_same_futex(sleeper->futex, state->main_futex));
+}
+
 /* A waiter that was there before the waker got the lock has waited out one whole hold. */
 INLINE void sample_hold(struct thread *waker, const struct thread *sleeper, __u64 now)
 {
@@ -104,7 +117,8 @@ INLINE void sample_hold(struct thread *waker, const struct thread *sleeper, __u6
 
     if (sleeper->since_ns >= waker->granted_ns || !sleeper->role ||
         sleeper->state != THREAD_ASLEEP ||
-        !(sleeper->token.asked_ns || sleeper->role == ROLE_ANSWERS))
+        !(sleeper->token.asked_ns || sleeper->role == ROLE_ANSWERS) ||
+        !is_of_main_lock(waker, sleeper, held_ns))
         return;
     advance(waker, now);
     waker->sums[THREAD_HOLDS]++;

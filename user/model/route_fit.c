@@ -97,8 +97,13 @@ static int tune(struct fitting *fitting, struct error *error)
             turn(fitting, &tuning->gap_variation, (struct interval){0, GAP_VARIATION_MAX}, error);
     if (!result)
         result = shorten_waits(fitting, error);
-    if (!result && fitting->excess < 0)
-        tuning->elsewhere = fmin(-fitting->excess, latency + ELSEWHERE_MAX * system->response_time);
+    if (result || fitting->excess >= 0)
+        return result;
+    tuning->elsewhere = fmin(-fitting->excess, latency + ELSEWHERE_MAX * system->response_time);
+    /* What holds a thread makes others wait, so less of it may do. */
+    result = try_tuning(fitting, error);
+    if (!result && waits_too_long(fitting))
+        result = turn(fitting, &tuning->elsewhere, (struct interval){0, tuning->elsewhere}, error);
     return result;
 }
 

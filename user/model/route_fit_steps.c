@@ -7,6 +7,8 @@
 
 /* An event loop's part of its running time that comes after a request is resumed. A guess. */
 #define RESUMED_SHARE 0.2
+/* A first waking that takes over this share of a job's time holds up those behind it too. */
+#define SLOW_WAKING 0.1
 /* Time at no step beyond this share of the response time could be at a limit that was not seen. */
 #define SUSPECT_SHARE 0.2
 
@@ -24,18 +26,44 @@ static void block(struct route_builder *builder, const struct thread_group *grou
 }
 
 /*
- * A thread takes time to get a CPU even where one is free. After a sleep within a job, that holds
- * the thread. This is the group's part of the time that no step accounts for.
+ * A thread takes time to get a CPU, even where one is free, and is held meanwhile. This is the
+ * group's part of the time that no other step accounts for.
  */
 static double waking_time(const struct route_builder *builder, const struct thread_group *group)
 {
-    double blocked = group->busy[ON_DISK] + group->busy[ON_TIMER] + group->busy[ON_NETWORK];
     double waits = builder->server->runnable;
 
-    if (blocked < group->busy[RUNNING] / 10 || group->turns <= 1 || waits == 0)
+    return waits > 0 ? fmin(builder->tuning->elsewhere / waits, 1) * group->busy[RUNNABLE] : 0;
+}
+
+/* The part of that which follows sleeps within a job, and so remains at any load. */
+static double rewaking_time(const struct route_builder *builder, const struct thread_group *group)
+{
+    double blocked = group->busy[ON_DISK] + group->busy[ON_TIMER] + group->busy[ON_NETWORK];
+
+    if (blocked < group->busy[RUNNING] / 10 || group->turns <= 1)
         return 0;
-    return fmin(builder->tuning->elsewhere / waits, 1) * group->busy[RUNNABLE] *
-           (1 - 1 / group->turns);
+    return waking_time(builder, group) * (1 - 1 / group->turns);
+}
+
+/* The rest, for a pool. Only a job that finds a thread asleep pays it. */
+static double first_waking_time(const struct route_builder *builder,
+                                const struct thread_group *group)
+{
+    double time = waking_time(builder, group) - rewaking_time(builder, group);
+
+    return group->is_limit && group->role && time > SLOW_WAKING * group_demand(group) ? time : 0;
+}
+
+static void wake_thread(struct route_builder *builder, const struct thread_group *group,
+                        uint64_t thread)
+{
+    double time = first_waking_time(builder, group);
+
+    if (time > 0)
+        append_step(builder,
+                    (struct route_step){station_named(builder, "waking", MODEL_QUEUE, INFINITY),
+                                        time / 10, 1, thread, time, false});
 }
 
 static double own_time(const struct thread_group *group)
@@ -88,7 +116,7 @@ static double call_on(struct route_builder *builder, bool are_tiers, uint64_t un
                              are_tiers ? 0 : share * group->busy[ON_NETWORK]},
               held);
         if (!builder->is_after_response)
-            append_delay(builder, "waking", waking_time(builder, group), 1, held);
+            append_delay(builder, "waking", rewaking_time(builder, group), 1, held);
         network += are_tiers ? 0 : share * group->busy[ON_NETWORK];
     }
     return network;
@@ -187,10 +215,11 @@ static double serve_in(struct route_builder *builder, size_t index)
     if (lock->is_seen && lock->group == index)
         rest = move_under_lock(builder, &tasks, &locked);
     resumed = is_last && is_resumed(builder, group) ? RESUMED_SHARE * tasks.running : 0;
+    wake_thread(builder, group, thread);
     append_running(builder, group, tasks.running - resumed, cold_time, thread);
     tasks.network = 0;
     block(builder, group, tasks, thread);
-    append_delay(builder, "waking", waking_time(builder, group), 1, thread);
+    append_delay(builder, "waking", rewaking_time(builder, group), 1, thread);
     if (is_last)
         wait_for_others(builder, group, thread, locked.network);
     append_running(builder, group, resumed, 0, thread);
@@ -237,7 +266,8 @@ static void add_elsewhere(struct route_builder *builder)
     if (time - builder->server->runnable > SUSPECT_SHARE * system->response_time)
         fewest = floor(time * system->throughput) + 1;
     for (size_t i = 0; i < builder->server->group_count; i++)
-        time -= waking_time(builder, &builder->server->groups[i]);
+        time -= rewaking_time(builder, &builder->server->groups[i]) +
+                first_waking_time(builder, &builder->server->groups[i]);
     if (time > 0)
         append_step(builder, (struct route_step){
                                  station_named(builder, ELSEWHERE, MODEL_QUEUE,
