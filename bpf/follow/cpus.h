@@ -118,6 +118,7 @@ INLINE __u64 weigh(struct followed_cpu *cpu, const task_t *task)
 
 INLINE __u8 sort_task(struct followed_cpu *cpu, const task_t *task, const struct thread *thread)
 {
+    cpu->task = task->pid;
     if (!task->pid)
         return CPU_IDLE;
     if (thread && thread->has_worked)

@@ -106,6 +106,7 @@ struct thread {
 /* Only its own CPU writes this. */
 struct followed_cpu {
     __u64 since_ns; /* When `user` took over. */
+    __u32 task;     /* The id of the task that was sorted as that. */
     __u32 weight;   /* These two are of a rival or another task. */
     bool own_is_grouped;
     __u8 user;
@@ -117,7 +118,7 @@ struct followed_cpu {
     __u64 port_socket; /* The port's socket that is receiving a packet, or 0. */
     __u64 signal_ns;   /* When a packet between the port and a local client woke a thread, or 0. */
     __u64 sums[SERVER_CPU_SUMS];
-    __u64 to_whole_lines[4];
+    __u64 to_whole_lines[3];
 };
 
 /* A member's place in the scheduler, to compare other tasks with. */

@@ -6,13 +6,20 @@
 
 #include "bpf/follow/cpus.h"
 
+/* After a missed switch, a task that keeps its CPU would pass for the one before until the next. */
 SEC("tp_btf/hrtimer_expire_entry")
 int BPF_PROG(follow_timer_entry)
 {
     struct followed_cpu *cpu = this_cpu();
+    const task_t *task = running_task();
 
-    if (cpu)
-        cpu->is_in_timer = true;
+    if (!cpu)
+        return 0;
+    cpu->is_in_timer = true;
+    if (cpu->task == (__u32)task->pid)
+        return 0;
+    end_turn(cpu, bpf_ktime_get_ns());
+    cpu->user = sort_task(cpu, task, find_thread(task));
     return 0;
 }
 

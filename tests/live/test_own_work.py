@@ -2,13 +2,14 @@
 import contextlib
 import resource
 import socket
+import sys
 
 import pytest
 
 from lab.disks import slow_disk
 from lab.neighbours import disk_neighbour, hogs
-from lab.opstat import station, watch
-from lab.processes import PATIENCE
+from lab.opstat import OPSTAT, run, run_json, station, watch
+from lab.processes import PATIENCE, sh
 from lab.servers import free_port
 from lab.shapes import new_ledger, shaped, true_times
 from lab.systems import observe, resources
@@ -132,3 +133,17 @@ def test_ten_thousand_threads_are_followed_or_the_limit_is_named(many_files):
         jobs = sum(system["completions"] for system in busy_systems(running))
         assert jobs == pytest.approx(CONNECTIONS, rel=0.01)
         assert 0.95 * burn * CONNECTIONS <= own_cpu_seconds(running) <= (1 + TOLERANCE) * charged
+
+
+def test_a_command_is_charged_its_own_work_and_not_its_onlookers_sleep(tmp_path):
+    script = ("import threading, time\n"
+              "threading.Thread(target=lambda: [time.sleep(0.05) for _ in range(999)],"
+              " daemon=True).start()\n"
+              "while time.process_time() < 0.6: sum(range(20000))\n")
+    with hogs(1):
+        sh(OPSTAT, "record", tmp_path / "r", "cpu", "--jobs", 100, "--", sys.executable, "-c",
+           script)
+    system = run_json("report", tmp_path / "r")[0]["system"]
+    assert resources(system)["cpu"]["demand"] == pytest.approx(0.006, rel=0.25)
+    assert system["blocked_time"] < 0.001
+    assert run("predict", tmp_path / "r", "--load", 2).returncode == 0

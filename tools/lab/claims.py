@@ -124,9 +124,12 @@ def hardware_sum(system: Json, field: str) -> float | None:
 
 
 def response_time(system: Json) -> float | None:
-    """A count of jobs has only that of the residence law."""
+    """A count of jobs has only that of the residence law, and its threads' sleeps."""
     measured: float | None = system["response_time"]
-    return measured if system["jobs"] else hardware_sum(system, "residence_time")
+    residence = hardware_sum(system, "residence_time")
+    if system["jobs"] or residence is None:
+        return measured
+    return residence + float(system["blocked_time"] or 0)
 
 
 def unexplained_share(system: Json) -> float | None:

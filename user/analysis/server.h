@@ -19,7 +19,7 @@
  * that. Less and the ranges miss on real servers, and more makes them useless. `make validate`
  * shows both.
  */
-#define CPU_TIME_FALL 1.5
+#define CPU_TIME_FALL 1.75
 #define CPU_TIME_RISE 1.25
 /* More of a time than this share is not taken for signalling, whatever the sums say. */
 #define SIGNALLING_MAX 0.8
@@ -107,6 +107,8 @@ int server_analyse(const struct work *work, double seconds, struct system_figure
 
 /* A job's time in a thread of the group, less its waits for CPUs, quotas and the lock. */
 double group_demand(const struct thread_group *group);
+/* A job's sleeps and waits on the network, in all of its threads. */
+double server_blocked_time(const struct server *server);
 /* The share of the response time in which a limit could hide from the threads, or 0 if it is small.
  */
 double server_hiding_share(const struct system_figures *system);

@@ -270,6 +270,15 @@ double group_demand(const struct thread_group *group)
            busy[ON_UNKNOWN] + group->late;
 }
 
+double server_blocked_time(const struct server *server)
+{
+    double time = 0;
+
+    for (size_t i = 0; i < server->group_count; i++)
+        time += server->groups[i].busy[ON_TIMER] + server->groups[i].busy[ON_NETWORK];
+    return time;
+}
+
 const struct thread_group *server_group_of(const struct server *server,
                                            const struct resource *resource)
 {

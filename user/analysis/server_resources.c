@@ -309,6 +309,10 @@ static bool second_is_to_blame(const struct resource *first, const struct resour
     const struct resource *threads = is_hardware_first ? second : first;
     bool is_one_thread_on_cpus = threads->servers == 1 && !hardware->station;
 
+    /* Whoever holds a lock waits out a budget with it, and so seems to hold it for that long. */
+    if ((second->type == RESOURCE_QUOTA || second->type == RESOURCE_LIMIT) &&
+        first->type == RESOURCE_LOCK)
+        return first->max_throughput >= (1 - POOL_FILLS_HARDWARE) * second->max_throughput;
     if (hardware->type != RESOURCE_HARDWARE ||
         (threads->type != RESOURCE_THREADS && threads->type != RESOURCE_LOCK) ||
         first->max_throughput < (1 - POOL_FILLS_HARDWARE) * second->max_throughput)

@@ -209,7 +209,8 @@ static double demand_in_response(const struct system_figures *system)
     const double *spent = system->time_spent;
     double alone = spent[TIME_RUNNING] + spent[TIME_DISK] * device_service_share(system) +
                    spent[TIME_SLEEP] + spent[TIME_NETWORK];
-    double demand = isnan(alone) ? system->total_demand : alone;
+    double blocked = system->server ? server_blocked_time(system->server) : 0;
+    double demand = isnan(alone) ? system->total_demand + blocked : alone;
     double most = lower_response_time(system);
 
     return demand > most ? most : demand;
@@ -219,6 +220,9 @@ static void find_point(struct system_figures *system)
 {
     double response_time =
         *system->jobs.text ? system->response_time : system->laws[LAW_RESIDENCE].response_time;
+
+    if (!*system->jobs.text && system->server)
+        response_time += server_blocked_time(system->server);
 
     system->point = (struct operating_point){
         .users = system->throughput * (response_time + system->cycle_think_time),
@@ -321,8 +325,7 @@ struct operating_point system_bounds(const struct system_figures *system, double
 
 bool system_shows_law(const struct system_figures *system, const struct law_figures *law)
 {
-    return !isnan(law->response_time) &&
-           (law != &system->laws[LAW_RESIDENCE] || isnan(system->time_spent[TIME_RUNNING]));
+    return !isnan(law->response_time) && (law != &system->laws[LAW_RESIDENCE] || !system->server);
 }
 
 const char *system_job_noun(const struct system_figures *system)

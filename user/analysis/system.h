@@ -135,7 +135,7 @@ struct system_figures {
     double cycle_think_time;
     /*
      * Where the system ran, for drawing on the bounds. Its users leave out connections that stayed
-     * idle. For a count it rests on the residence law.
+     * idle. For a count it rests on the residence law and the threads' sleeps.
      */
     struct operating_point point;
 
@@ -164,7 +164,7 @@ struct system_figures {
  */
 int system_analyse(const struct jobs_spec *jobs, const struct observation *observation,
                    const struct figures *stations, bool whole_run, struct system_figures *system);
-/* Whether views for people show a law. time_spent says all that the residence law would, and more.
+/* Whether views for people show a law. The residence law leaves out what only threads show.
  */
 bool system_shows_law(const struct system_figures *system, const struct law_figures *law);
 /* The asymptotic bounds: the highest throughput and the lowest response time for so many users. */

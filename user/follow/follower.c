@@ -45,12 +45,17 @@ static int configure(struct bpf_object *object, struct follow_plan plan)
                                       &settings, sizeof(settings));
 }
 
+static uint32_t room_for_threads(uint64_t asked)
+{
+    if (asked < FOLLOWED_THREADS)
+        return FOLLOWED_THREADS;
+    return asked < FOLLOWED_THREADS_MAX ? asked : FOLLOWED_THREADS_MAX;
+}
+
 int follower_prepare(struct bpf_object *object, struct follow_plan plan, struct error *error)
 {
     int cpus = libbpf_num_possible_cpus(), result = cpus < 0 ? cpus : configure(object, plan);
-    const struct map_size on[] = {{"follow_threads", plan.max_threads > FOLLOWED_THREADS
-                                                         ? plan.max_threads
-                                                         : FOLLOWED_THREADS},
+    const struct map_size on[] = {{"follow_threads", room_for_threads(plan.max_threads)},
                                   {"follow_cpus", cpus}};
     const struct map_size off[] = {{"follow_bios", 1}, {"follow_devices", 1}};
     struct bpf_program *program;

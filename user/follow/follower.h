@@ -10,6 +10,8 @@
 
 /* Threads at one time, with those that ended since the last drain, unless --max-jobs is more. */
 #define FOLLOWED_THREADS 16384
+/* Each takes nearly 1 KiB of kernel memory, and --max-jobs may be meant for connections. */
+#define FOLLOWED_THREADS_MAX 262144
 
 struct follower;
 

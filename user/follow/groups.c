@@ -57,7 +57,7 @@ static void group_name(char name[THREAD_NAME_SIZE], const struct thread *record)
 
 static struct place place_of(const struct thread *record)
 {
-    struct place place = {record->family, record->place, record->tier, record->role, ""};
+    struct place place = {record->family, record->place, record->role, record->is_founder, ""};
 
     group_name(place.name, record);
     return place;
@@ -72,7 +72,8 @@ static const struct place *find_place(const struct groups *groups, const struct 
         const struct place *place = &groups->places[i];
 
         if (place->place == wanted->place && place->family == wanted->family &&
-            strcmp(place->name, wanted->name) == 0 && (!found || place->role > found->role))
+            place->is_founder == wanted->is_founder && strcmp(place->name, wanted->name) == 0 &&
+            (!found || place->role > found->role))
             found = place;
     }
     return found;
@@ -87,11 +88,24 @@ static void note_place(struct groups *groups, const struct thread *record)
         groups->places[groups->places_noted++ % PLACES_MAX] = place;
 }
 
+static uint64_t working_ns(const struct thread *record)
+{
+    return record->sums[THREAD_BUSY + RUNNING] + record->sums[THREAD_BUSY + ON_DISK];
+}
+
+/*
+ * No request says which of COMMAND's sleeps are part of a job. A thread that hardly works beside
+ * the busiest is taken to be watching the others, as one that prints their progress does.
+ */
+static bool is_onlooker(const struct groups *groups, const struct thread *record)
+{
+    return (double)working_ns(record) < MEMBER_SHARE * (double)groups->most_working_ns;
+}
+
 static uint64_t busy_ns(const struct thread *record)
 {
-    const __u64 *busy = &record->sums[THREAD_BUSY];
-
-    return busy[RUNNING] + busy[ON_DISK] + busy[ON_TIMER] + busy[ON_NETWORK];
+    return working_ns(record) + record->sums[THREAD_BUSY + ON_TIMER] +
+           record->sums[THREAD_BUSY + ON_NETWORK];
 }
 
 static struct work_entry *entry_of(const struct counted_thread *thread, struct work *work)
@@ -149,10 +163,15 @@ static int add_sums(const struct groups *groups, const struct counted_thread *th
         return -ENOMEM;
     for (size_t i = 0; i < THREAD_SUMS; i++)
         entry->sums[i] += thread->grown[i];
+    for (size_t sleep = ON_DISK + 1; is_onlooker(groups, &thread->record) && sleep < SLEEPS;
+         sleep++)
+        entry->sums[THREAD_BUSY + sleep] -= thread->grown[THREAD_BUSY + sleep];
     if (groups->jobs_are_processes)
         add_life(entry, thread);
     entry->sums[GROUP_BIRTHS] += thread->is_new && thread->record.was_born;
     spread = &spreads[entry - work->entries];
+    if (is_onlooker(groups, &thread->record))
+        return 0;
     if (thread->record.state == THREAD_DEAD)
         note_life(spread, &thread->record);
     spread->sum += ran_ns;
@@ -194,7 +213,8 @@ static int add_member(const struct groups *groups, const struct counted_thread *
     bool is_member = record->role || thread->likeness || find_place(groups, &place);
     struct work_entry *entry;
 
-    if (record->state == THREAD_DEAD || (!is_member && !record->has_worked))
+    if (record->state == THREAD_DEAD || (!is_member && !record->has_worked) ||
+        is_onlooker(groups, record))
         return 0;
     entry = entry_of(thread, work);
     if (!entry)
@@ -228,6 +248,10 @@ int groups_add(struct groups *groups, struct headcount *headcount, uint64_t ns, 
     struct spread spreads[WORK_ENTRIES_MAX + WORK_TYPES * WORK_VARIANTS] = {0};
     int result = 0;
 
+    groups->most_working_ns = 0;
+    for (size_t i = 0; groups->jobs_are_processes && i < list->count; i++)
+        if (working_ns(&list->threads[i].record) > groups->most_working_ns)
+            groups->most_working_ns = working_ns(&list->threads[i].record);
     find_likenesses(groups, list);
     for (size_t i = 0; !result && i < list->count; i++)
         if (list->threads[i].record.has_worked)

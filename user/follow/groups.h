@@ -10,13 +10,15 @@
 struct place {
     uint64_t family;
     uint32_t place;
-    uint8_t tier, role;
+    uint8_t role;
+    bool is_founder; /* A master may sleep just as its workers do, but started them. */
     char name[THREAD_NAME_SIZE];
 };
 
 /* Zeroed memory is ready. */
 struct groups {
     bool jobs_are_processes;
+    uint64_t most_working_ns;        /* Of any one thread, where they are. */
     struct place places[PLACES_MAX]; /* The oldest give way. */
     size_t places_noted;
 };

@@ -82,6 +82,17 @@ static int shorten_waits(struct fitting *fitting, struct error *error)
     return result;
 }
 
+/* A process that waits for its children, or only watches them, has no step, but is explained. */
+static double most_elsewhere(const struct measured_system *system)
+{
+    const double *spent = system->figures.time_spent;
+    double explained = spent[TIME_CPU_WAIT];
+
+    if (!system->figures.server->groups[0].role)
+        explained += spent[TIME_OTHER_THREADS] + spent[TIME_SLEEP] + spent[TIME_NETWORK];
+    return fmax(explained, 0) + ELSEWHERE_MAX * system->response_time;
+}
+
 static int tune(struct fitting *fitting, struct error *error)
 {
     const struct measured_system *system = fitting->system;
@@ -99,7 +110,7 @@ static int tune(struct fitting *fitting, struct error *error)
         result = shorten_waits(fitting, error);
     if (result || fitting->excess >= 0)
         return result;
-    tuning->elsewhere = fmin(-fitting->excess, latency + ELSEWHERE_MAX * system->response_time);
+    tuning->elsewhere = fmin(-fitting->excess, most_elsewhere(system));
     /* What holds a thread makes others wait, so less of it may do. */
     result = try_tuning(fitting, error);
     if (!result && waits_too_long(fitting))

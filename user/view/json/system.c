@@ -161,6 +161,8 @@ json_t *system_to_json(const struct system_figures *system)
         {"outside_time", system->gap.outside},
         {"overlap_time", system->gap.overlap},
         {"end_effects_time", system->gap.end_effects},
+        {"blocked_time", system->server ? server_blocked_time(system->server)
+                                        : undefined(REASON_THREADS_NOT_FOLLOWED)},
         {"lost_thread_events", system->server
                                    ? system->server->lost_events + system->server->refused_events
                                    : undefined(REASON_THREADS_NOT_FOLLOWED)},
