@@ -34,6 +34,7 @@ def counts_in(path):
 
 if __name__ == "__main__":
     seeds = [RECORDING.read_bytes(), RECORDING.with_name("version2.opstat").read_bytes(),
+             RECORDING.with_name("server.opstat").read_bytes(),
              OWNERS.read_bytes(), *map(last_section, counts_in(OWNERS)),
              counts_in(RECORDING)[0], CSV.encode(), CSV.encode("utf-16"),
              gzip.compress(CSV.encode()), json.dumps(MODEL).encode(),

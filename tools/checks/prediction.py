@@ -1,4 +1,4 @@
-"""Predicts heavier loads from a light one, runs them, and compares."""
+"""Predicts a disk's heavier loads from a light one, runs them, and compares."""
 import json
 import math
 import os
@@ -12,7 +12,6 @@ from bench.figures import print_table
 from lab.disks import busy, poisson, slow_disk
 from lab.opstat import OPSTAT, run, run_json
 from lab.processes import sh
-from lab.services import service
 
 SECONDS = int(os.environ.get("CHECK_SECONDS", 25))
 FACTORS = (2, 4)
@@ -22,17 +21,6 @@ THROUGHPUT_TARGET, RESPONSE_TARGET, HIGHEST_LOAD = 0.05, 0.15, 0.825
 class Series(NamedTuple):
     name: str
     recordings: list[Path]  # The light load, and then each of FACTORS times that.
-
-
-def record_service(folder: Path, name: str, cpu: float, reads: int, servers: int,
-                   think: float) -> Series:
-    paths = [folder / f"{name} {factor}" for factor in (1, *FACTORS)]
-    with slow_disk(servers, 0.002, exponential=True) as disk, \
-            service(cpu=cpu, reads=reads, disk=disk, exponential=True) as served:
-        for factor, path in zip((1, *FACTORS), paths):
-            sh(OPSTAT, "record", path, "cpu", disk.label, "--jobs", served.label, "--",
-               *served.load_command(4 * factor, think, SECONDS, exponential=True))
-    return Series(name, paths)
 
 
 def record_disk(folder: Path, name: str, servers: int, exponential: bool) -> Series:
@@ -78,8 +66,6 @@ def main() -> int:
     with tempfile.TemporaryDirectory(prefix="opstat-") as scratch:
         folder = Path(scratch)
         results = [row for series in (
-            record_service(folder, "service, CPU-bound", 0.004, 1, 1, 0.033),
-            record_service(folder, "service, disk-bound", 0.001, 2, 1, 0.067),
             record_disk(folder, "disk, 1 server, constant", 1, False),
             record_disk(folder, "disk, 4 servers, exponential", 4, True))
                    for row in compare(series)]

@@ -107,6 +107,11 @@ int server_analyse(const struct work *work, double seconds, struct system_figure
 
 /* A job's time in a thread of the group, less its waits for CPUs, quotas and the lock. */
 double group_demand(const struct thread_group *group);
+static inline bool server_has_later_tier(const struct server *server)
+{
+    return server->groups[server->group_count - 1].tier > 0;
+}
+
 /* A job's sleeps and waits on the network, in all of its threads. */
 double server_blocked_time(const struct server *server);
 /* The share of the response time in which a limit could hide from the threads, or 0 if it is small.

@@ -253,8 +253,8 @@ static double parked_sleep(const struct system_figures *system)
 double server_hiding_share(const struct system_figures *system)
 {
     const struct server *server = system->server;
-    bool has_later_tier = server->groups[server->group_count - 1].tier > 0;
-    double away = parked_sleep(system) + (has_later_tier ? 0 : system->time_spent[TIME_NETWORK]);
+    double away = parked_sleep(system) +
+                  (server_has_later_tier(server) ? 0 : system->time_spent[TIME_NETWORK]);
 
     return !server->lock.is_inner && away > PARKED_SHARE * system->response_time
                ? away / system->response_time

@@ -24,6 +24,13 @@ static bool is_within(struct span range, double value)
     return value >= range.low * (1 - 1e-9) && value <= range.high * (1 + 1e-9);
 }
 
+/* CPU time falls as a machine warms, which says little of a server's parts that are far from full.
+ */
+static bool is_near(struct compared utilization)
+{
+    return fabs(utilization.predicted - utilization.measured) <= UTILIZATION_TOLERANCE;
+}
+
 /* Who waits for a thread or a budget is not counted, so only the utilization can be judged. */
 static struct station_comparison compare_software(const struct model_station *station,
                                                   const struct station_result *predicted,
@@ -41,9 +48,7 @@ static struct station_comparison compare_software(const struct model_station *st
                                      ? resource->utilization
                                      : measured->throughput * resource->demand / station->servers);
     if (fmax(result.utilization.predicted, result.utilization.measured) >= JUDGED_FROM)
-        result.judgement = fabs(result.utilization.error) <= UTILIZATION_TOLERANCE
-                               ? WITHIN_TOLERANCE
-                               : OUTSIDE_TOLERANCE;
+        result.judgement = is_near(result.utilization) ? WITHIN_TOLERANCE : OUTSIDE_TOLERANCE;
     return result;
 }
 
@@ -67,8 +72,9 @@ static struct station_comparison compare_hardware(const struct model_station *st
     if (server)
         result.mean_queue = compare(predicted->mean_queue, undefined(REASON_NOT_OBSERVABLE));
     if (fmax(result.utilization.predicted, result.utilization.measured) >= JUDGED_FROM)
-        result.judgement = fabs(result.utilization.error) <= UTILIZATION_TOLERANCE &&
-                                   (server || fabs(result.mean_queue.error) <= QUEUE_TOLERANCE)
+        result.judgement = (server ? is_near(result.utilization)
+                                   : fabs(result.utilization.error) <= UTILIZATION_TOLERANCE &&
+                                         fabs(result.mean_queue.error) <= QUEUE_TOLERANCE)
                                ? WITHIN_TOLERANCE
                                : OUTSIDE_TOLERANCE;
     return result;

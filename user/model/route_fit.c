@@ -56,11 +56,6 @@ static bool waits_too_long(const struct fitting *fitting)
     return fitting->excess > NOISE * fitting->system->response_time;
 }
 
-static bool has_later_tier(const struct server *server)
-{
-    return server->groups[server->group_count - 1].tier > 0;
-}
-
 /* The queue for a later tier is in the measured wait on the network, and in the model besides. */
 static int shorten_waits(struct fitting *fitting, struct error *error)
 {
@@ -70,7 +65,7 @@ static int shorten_waits(struct fitting *fitting, struct error *error)
     int result = 0;
 
     if (fitting->excess > 0 &&
-        (has_later_tier(figures->server) || figures->server->lock.is_inner)) {
+        (server_has_later_tier(figures->server) || figures->server->lock.is_inner)) {
         tuning->downstream = fmin(fitting->excess, remote);
         result = try_tuning(fitting, error);
     }

@@ -171,8 +171,8 @@ static void wait_for_others(struct route_builder *builder, const struct thread_g
               call_on(builder, false, for_helpers);
     if (server->helped_share == 0)
         append_delay(builder, "others", group->busy[ON_HELPER], 1, thread);
-    call_on(builder, true, for_network);
     append_delay(builder, "network", network, group->sleep_variation, for_network | inner);
+    call_on(builder, true, for_network);
     for (size_t i = 0; i < server->group_count; i++) {
         const struct thread_group *other = &server->groups[i];
         double share = other->tier ? 0 : other->role ? 1 : server->helped_share;
@@ -193,7 +193,9 @@ static bool is_resumed(const struct route_builder *builder, const struct thread_
 {
     const double *spent = builder->figures->time_spent;
 
-    return group->is_event_loop &&
+    /* A later tier's thread must be the last, to go on after the response without queueing again.
+     */
+    return group->is_event_loop && !server_has_later_tier(builder->server) &&
            (builder->server->helped_share > 0 ||
             spent[TIME_SLEEP] + spent[TIME_NETWORK] >
                 group->busy[RUNNING] / 10 + group->busy[ON_TIMER] + group->busy[ON_NETWORK]);
@@ -233,9 +235,12 @@ static void finish(struct route_builder *builder, double rest_of_hold)
 {
     const struct server *server = builder->server;
     struct thread_group anyone = {.running_variation = 0.5};
+    bool ends_in_later_tier = server->groups[0].is_event_loop && is_last_server(server, 0);
     double ungrouped = server->running;
 
     builder->is_after_response = true;
+    if (ends_in_later_tier)
+        call_on(builder, true, 0);
     for (size_t i = server->group_count; i-- > 0;) {
         const struct thread_group *group = &server->groups[i];
         uint64_t thread = bit_of(builder->groups[i]);
@@ -248,7 +253,8 @@ static void finish(struct route_builder *builder, double rest_of_hold)
         append_delay(builder, "sleep", group->late, group->sleep_variation, thread);
     }
     call_on(builder, false, 0);
-    call_on(builder, true, 0);
+    if (!ends_in_later_tier)
+        call_on(builder, true, 0);
     use_disks(builder, fmax(disk_residence(builder->figures) - builder->disk_time, 0), 0);
     visit_devices(builder, false, 1, 0);
     append_running(builder, &anyone, ungrouped, 0, 0);
