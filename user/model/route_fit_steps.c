@@ -46,13 +46,16 @@ static double rewaking_time(const struct route_builder *builder, const struct th
     return waking_time(builder, group) * (1 - 1 / group->turns);
 }
 
-/* The rest, for a pool. Only a job that finds a thread asleep pays it. */
+/* The rest, for a pool behind rivals. Only a job that finds a thread asleep pays it. */
 static double first_waking_time(const struct route_builder *builder,
                                 const struct thread_group *group)
 {
     double time = waking_time(builder, group) - rewaking_time(builder, group);
 
-    return group->is_limit && group->role && time > SLOW_WAKING * group_demand(group) ? time : 0;
+    if (!group->is_limit || !group->role ||
+        leaves_a_cpu(&builder->server->competition, builder->server->cpus))
+        return 0;
+    return time > SLOW_WAKING * group_demand(group) ? time : 0;
 }
 
 static void wake_thread(struct route_builder *builder, const struct thread_group *group,
