@@ -44,4 +44,5 @@ def test_lifetime_falls_and_the_swap_device_becomes_the_bottleneck():
     assert squeezed["major_faults"] == pytest.approx(truth, rel=0.1, abs=10)
     assert squeezed["major_faults"] > 10 * roomy["major_faults"] + 50
     assert squeezed["lifetime"] < 0.1 * (roomy["lifetime"] or roomy["cpu_seconds"])
-    assert (roomy_limit, squeezed_limit) == ("cpu", swap.label)
+    # With room, the job's one thread is the limit: it cannot use the second CPU.
+    assert (roomy_limit, squeezed_limit) == ("threads:batch", swap.label)

@@ -14,6 +14,8 @@
 /* A pool with a thread for each server, and within this share of their limit, is limited by them.
  */
 #define POOL_FILLS_HARDWARE 0.10
+/* Past this share of threads' time, a device twice as fast gains more than any number of them. */
+#define MOSTLY_ON_DEVICE (2.0 / 3)
 
 static struct interval around(double value, double error)
 {
@@ -297,6 +299,13 @@ static int tightest_first(const void *left, const void *right)
     return x != y ? (x > y) - (x < y) : strcmp(a->name.text, b->name.text);
 }
 
+static bool mostly_waits_for(const struct resource *threads, const struct resource *device)
+{
+    return threads->type == RESOURCE_THREADS && device->station &&
+           threads->servers >= device->servers &&
+           device->demand >= MOSTLY_ON_DEVICE * threads->demand;
+}
+
 /*
  * Where threads and the hardware that they use have nearly the same limit, more threads cannot help
  * a pool that fills it, and more CPUs cannot help one thread. Returns whether the second is to
@@ -313,6 +322,8 @@ static bool second_is_to_blame(const struct resource *first, const struct resour
     if ((second->type == RESOURCE_QUOTA || second->type == RESOURCE_LIMIT) &&
         first->type == RESOURCE_LOCK)
         return first->max_throughput >= (1 - POOL_FILLS_HARDWARE) * second->max_throughput;
+    if (mostly_waits_for(first, second))
+        return true;
     if (hardware->type != RESOURCE_HARDWARE ||
         (threads->type != RESOURCE_THREADS && threads->type != RESOURCE_LOCK) ||
         first->max_throughput < (1 - POOL_FILLS_HARDWARE) * second->max_throughput)
