@@ -53,8 +53,8 @@ def test_json_and_the_system_view(opstat):
     gate = station(observation, "gate:front")
     assert (gate["arrivals"], gate["completions"], gate["knocks"]) == (JOBS, JOBS, KNOCKS)
     assert gate["response_time"] == pytest.approx(gate["measured_response_time"])
-    (resource,) = observation["system"]["resources"]
-    assert (resource["name"], resource["visits"]) == ("gate:front", JOBS)
+    visits = {each["name"]: each["visits"] for each in observation["system"]["resources"]}
+    assert visits["gate:front"] == JOBS
 
 
 @pytest.mark.parametrize("jobs", [[], ["--jobs", 1]])

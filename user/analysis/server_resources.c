@@ -104,7 +104,7 @@ static bool own_device(struct resource *device, const struct work *work, double 
 
     if (device->kind->role == ROLE_LINK)
         take_share_of_link(device, entry);
-    else
+    else if (device->kind->tells_jobs_work)
         take_share_of_disk(device, entry, jobs);
     if (!(device->visits > 0))
         return false;

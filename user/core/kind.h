@@ -90,6 +90,7 @@ struct kind {
     const struct probe_kind *probe; /* NULL if its stations come only from files and programs. */
     bool is_default;                /* It is measured when no station is named. */
     bool has_owners;                /* --by applies to it. */
+    bool tells_jobs_work;           /* Following threads tells the jobs' share of such a device. */
     const struct kind_figures *figures;
     const struct stored_name *totals, *flags; /* Its own, beside those that all kinds have. */
     struct kind_wording wording;

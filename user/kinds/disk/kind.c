@@ -39,6 +39,7 @@ const struct kind disk_kind = {
     .probe = &disk_probe,
     .is_default = true,
     .has_owners = true,
+    .tells_jobs_work = true,
     .figures = &disk_figures,
     .totals = totals,
     .wording =

@@ -9,7 +9,7 @@
 /* How many columns there are between `start` and the metrics, and how many --jobs adds. */
 #define STATION_COLUMNS 4
 #define SYSTEM_COLUMNS 8
-/* Those that --jobs adds after all others. */
+/* Those that --jobs adds after the owners'. */
 #define THREAD_COLUMNS (1 + TIME_PARTS)
 
 struct csv_view {
@@ -40,11 +40,11 @@ static void write_header(const struct csv_view *view)
         fputs(",visits,demand,residence_time,system_completions,system_throughput,"
               "system_response_time,system_max_throughput,system_bottleneck",
               view->out);
-    write_names(view, view->columns.before_system, view->columns.count);
     if (view->has_owners)
         csv_write_owner_names(view->out);
     if (view->has_system)
         write_thread_names(view->out);
+    write_names(view, view->columns.before_system, view->columns.count);
     fputc('\n', view->out);
 }
 
@@ -116,11 +116,11 @@ static void write_row(const struct csv_view *view, const struct analysis *analys
     write_metrics(view, figures, 0, view->columns.before_system);
     if (view->has_system && analysis->system)
         write_system(out, analysis->system, figures);
-    write_metrics(view, figures, view->columns.before_system, view->columns.count);
     if (view->has_owners)
         csv_write_no_owner(out);
     if (view->has_system && analysis->system)
         write_threads(out, analysis->system, figures);
+    write_metrics(view, figures, view->columns.before_system, view->columns.count);
     fputc('\n', out);
 }
 
@@ -134,10 +134,11 @@ static void write_owner_rows(const struct csv_view *view, const struct observati
     for (size_t i = 0; i < figures->ownership->count; i++) {
         if (observation->has_wall_clock)
             fputs(iso_time(observation->start_ns).text, view->out);
-        write_csv_blanks(view->out, STATION_COLUMNS + view->columns.count +
+        write_csv_blanks(view->out, STATION_COLUMNS + view->columns.before_system +
                                         (view->has_system ? SYSTEM_COLUMNS : 0));
         csv_write_owner(view->out, figures, &figures->ownership->owners[i]);
-        write_csv_blanks(view->out, view->has_system ? THREAD_COLUMNS : 0);
+        write_csv_blanks(view->out, (view->has_system ? THREAD_COLUMNS : 0) + view->columns.count -
+                                        view->columns.before_system);
         fputc('\n', view->out);
     }
 }
