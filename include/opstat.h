@@ -45,6 +45,7 @@ const char *opstat_note(const struct opstat *opstat, size_t index);
 /*
  * Sets an option, written as on the command line, before a source is opened (else -EBUSY).
  *   "station"                                 adds one, such as "disk:sda"; none means all
+ *   "limit"                                   adds a provisioned limit, such as "sda=3000/s"
  *   "jobs"                                    adds the system view
  *   "whole-machine"                           "true" charges all work to the jobs; or "false"
  *   "by"                                      adds owners: "cgroup", "program" or "none"

@@ -25,17 +25,32 @@ struct gendisk {
     char disk_name[32];
     struct request_queue *queue;
     __u64 diskseq;
+    void *zone_wplugs_hash; /* From 6.10, with CONFIG_BLK_DEV_ZONED. */
 } KERNEL_TYPE;
 
 struct blk_mq_ops;
+struct rq_qos;
+struct throtl_data;
 
 struct request_queue {
     const struct blk_mq_ops *mq_ops;
     struct gendisk *disk;
+    struct throtl_data *td; /* Only with CONFIG_BLK_DEV_THROTTLING. From 6.10, NULL until used. */
+    struct list_head blkg_list;
+    struct rq_qos *rq_qos;
+} KERNEL_TYPE;
+
+struct kobject {
+    const char *name;
+} KERNEL_TYPE;
+
+struct device {
+    struct kobject kobj;
 } KERNEL_TYPE;
 
 struct block_device {
     struct gendisk *bd_disk;
+    struct device bd_device;
 } KERNEL_TYPE;
 
 struct bvec_iter {
@@ -72,11 +87,17 @@ struct blkcg {
     struct cgroup_subsys_state css;
 } KERNEL_TYPE;
 
+struct blkg_policy_data;
+
+/* One cgroup at one disk. */
 struct blkcg_gq {
+    struct list_head q_node;
+    struct blkg_policy_data *pd[1];
     struct blkcg *blkcg;
 } KERNEL_TYPE;
 
 struct bio {
+    struct bio *bi_next;
     struct block_device *bi_bdev;
     unsigned int bi_opf;
     unsigned short bi_flags;
@@ -84,6 +105,11 @@ struct bio {
     struct bvec_iter bi_iter;
     void *bi_private;
     struct blkcg_gq *bi_blkg; /* Only with CONFIG_BLK_CGROUP. */
+    __u64 bi_iocost_cost;     /* Only with CONFIG_BLK_CGROUP_IOCOST. */
+    struct {
+        __u64 value;
+    } KERNEL_TYPE bi_issue;
+    __u64 issue_time_ns; /* In its place from 6.18, and then set only under io.latency. */
     unsigned short bi_max_vecs;
     struct bio_vec *bi_io_vec;
 } KERNEL_TYPE;
@@ -102,6 +128,7 @@ struct request {
     unsigned int __data_len;
     struct bio *bio;
     __u64 start_time_ns;
+    unsigned short wbt_flags; /* Only with CONFIG_BLK_WBT. */
     enum mq_rq_state state;
     struct {
         int counter;
@@ -110,17 +137,20 @@ struct request {
     void *end_io_data;
 } KERNEL_TYPE;
 
+struct sbitmap_queue {
+    struct {
+        int counter;
+    } KERNEL_TYPE ws_active; /* The tasks that wait. */
+} KERNEL_TYPE;
+
 struct blk_mq_tags {
     unsigned int nr_tags;
+    struct sbitmap_queue bitmap_tags;
     struct request **static_rqs;
 } KERNEL_TYPE;
 
 struct blk_flush_queue {
     struct request *flush_rq;
-} KERNEL_TYPE;
-
-struct kobject {
-    const char *name;
 } KERNEL_TYPE;
 
 struct blk_mq_hw_ctx {

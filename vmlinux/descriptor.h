@@ -36,7 +36,7 @@ struct task_struct___with_files {
 } KERNEL_TYPE;
 
 /* `fd` is the current task's, so this suits only programs that the loader runs itself. */
-static inline __attribute__((always_inline)) const struct kernfs_node *folder_behind(__u32 fd)
+static inline __attribute__((always_inline)) const struct file *file_behind(__u32 fd)
 {
     const struct task_struct___with_files *task = (const void *)bpf_get_current_task();
     struct file **files = BPF_CORE_READ(task, files, fdt, fd);
@@ -44,5 +44,12 @@ static inline __attribute__((always_inline)) const struct kernfs_node *folder_be
 
     /* A read that fails leaves NULL, which the callers' reads pass on. */
     bpf_probe_read_kernel(&file, sizeof(void *), files + fd);
+    return file;
+}
+
+static inline __attribute__((always_inline)) const struct kernfs_node *folder_behind(__u32 fd)
+{
+    const struct file *file = file_behind(fd);
+
     return BPF_CORE_READ(file, f_inode, i_private);
 }

@@ -8,6 +8,7 @@
 #include "namespace.h"
 
 #define TC_H_ROOT 0xffffffffU
+#define TCQ_F_INGRESS 0x2
 #define TCQ_F_CAN_BYPASS 0x4
 #define TCQ_F_MQROOT 0x8
 #define TCQ_F_NOLOCK 0x100
@@ -73,6 +74,33 @@ struct Qdisc {
     struct qdisc_skb_head q;
     struct gnet_stats_queue qstats;
 } KERNEL_TYPE;
+
+enum skb_drop_reason {
+    SKB_DROP_REASON_TC_EGRESS,
+    SKB_DROP_REASON_TC_INGRESS,
+};
+
+enum filter_side {
+    NO_FILTER,
+    EGRESS,
+    INGRESS,
+};
+
+/* From the arguments of kfree_skb, whose third is a reason only in kernels that name these. */
+static inline __attribute__((always_inline)) enum filter_side
+filter_that_dropped(const unsigned long long *arguments)
+{
+    __u32 reason;
+
+    if (!bpf_core_enum_value_exists(enum skb_drop_reason, SKB_DROP_REASON_TC_INGRESS))
+        return NO_FILTER;
+    reason = ((const volatile unsigned long long *)arguments)[2];
+    if (reason == bpf_core_enum_value(enum skb_drop_reason, SKB_DROP_REASON_TC_INGRESS))
+        return INGRESS;
+    if (reason == bpf_core_enum_value(enum skb_drop_reason, SKB_DROP_REASON_TC_EGRESS))
+        return EGRESS;
+    return NO_FILTER;
+}
 
 /* For a bare address. A spin lock's first word is 0 while it is free. */
 static inline __attribute__((always_inline)) bool qdisc_is_locked(const struct Qdisc *qdisc)

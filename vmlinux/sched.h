@@ -23,6 +23,11 @@ struct sched_entity {
     struct cfs_rq *cfs_rq;
 } KERNEL_TYPE;
 
+struct task_group___idle {
+    int idle; /* cpu.idle, from 5.15. */
+    struct task_group___idle *parent;
+} KERNEL_TYPE;
+
 struct task_struct {
     struct thread_info thread_info;
     unsigned int cpu; /* Before 5.16. */
@@ -30,8 +35,19 @@ struct task_struct {
     int on_cpu;
     int on_rq;
     struct sched_entity se;
-    int pid;
+    int pid, prio;
+    unsigned int policy;
+    struct task_group___idle *sched_task_group; /* Only with CONFIG_CGROUP_SCHED. */
     unsigned long nvcsw;
+} KERNEL_TYPE;
+
+struct kernel_cpustat {
+    _Bool idle_dyntick; /* From 7.2. */
+} KERNEL_TYPE;
+
+/* libbpf needs CAP_SYS_ADMIN to find that a whole type is missing, but not for a field. */
+struct rq {
+    __u64 prev_irq_time; /* Only with CONFIG_IRQ_TIME_ACCOUNTING. */
 } KERNEL_TYPE;
 
 struct bpf_iter__task {
@@ -79,6 +95,47 @@ SCHED_ACCESSOR bool task_may_be_on(const struct task_struct *task, __u32 cpu)
      */
     return on_rq == 2 || (its_cpu == cpu && ((on_rq == 1 && !is_delayed) ||
                                              BPF_CORE_READ_BITFIELD_PROBED(task, on_cpu) == 1));
+}
+
+/* Such a kernel lets idle time run on through interrupts while the CPU's tick is stopped. */
+SCHED_ACCESSOR bool idle_time_hides_interrupts(void)
+{
+    return bpf_core_field_exists(struct kernel_cpustat, idle_dyntick) &&
+           !bpf_core_field_exists(struct rq, prev_irq_time);
+}
+
+#define SCHED_IDLE 5
+#define FIRST_ORDINARY_PRIO 100 /* Lower ones are real-time, which cpu.idle leaves alone. */
+#define PRIO_OF_NICE_19 139
+/* The cgroups above a task that are asked for cpu.idle. Kubernetes sets it on the third. */
+#define IDLE_GROUPS_MAX 8
+
+/* Only a tracepoint's own arguments can be read directly, which is much the cheaper. */
+enum task_reading {
+    READ_DIRECTLY,
+    READ_BY_PROBE,
+};
+
+#define READ_AS(reading, pointer, field)                                                           \
+    ((reading) == READ_BY_PROBE ? BPF_CORE_READ(pointer, field) : (pointer)->field)
+
+/* Whether the scheduler gives it next to nothing beside ordinary work. */
+SCHED_ACCESSOR bool task_yields(const struct task_struct *task, enum task_reading reading)
+{
+    const struct task_group___idle *group = 0;
+
+    if (READ_AS(reading, task, prio) == PRIO_OF_NICE_19 ||
+        READ_AS(reading, task, policy) == SCHED_IDLE)
+        return true;
+    if (!bpf_core_field_exists(group->idle) || READ_AS(reading, task, prio) < FIRST_ORDINARY_PRIO)
+        return false;
+    group = READ_AS(reading, task, sched_task_group);
+    for (int step = 0; step < IDLE_GROUPS_MAX && group; step++) {
+        if (READ_AS(reading, group, idle) > 0)
+            return true;
+        group = READ_AS(reading, group, parent);
+    }
+    return false;
 }
 
 SCHED_ACCESSOR __u64 task_throttled_ns(const struct task_struct *task)

@@ -22,7 +22,7 @@ enum total {
     TOTAL_PHANTOM_NS = 5,    /* How long those were counted as present in this interval. */
     TOTAL_BRIDGED = 6,       /* Arrivals and departures put in to join the two sides of a gap. */
     TOTAL_FIRST_OF_KIND = 8, /* From here on each kind of station numbers its own. */
-    TOTAL_COUNT = 40,
+    TOTAL_COUNT = 48,
 };
 
 /*
@@ -72,7 +72,7 @@ struct bank {
     __u32 unused[5];
     struct edge edges[KERNEL_LEVELS + 2]; /* The last is padding. */
     __u32 histogram[KERNEL_BUCKETS];
-    __u8 to_whole_pages[192];
+    __u8 to_whole_pages[128];
     __u64 word; /* With --per-cpu: the shard's word, in its first bank, on a line of its own. */
     __u64 to_whole_line[7];
 };

@@ -6,6 +6,8 @@
 
 #include <linux/types.h>
 
+#include "bpf/common/trail.h"
+
 /* An owner's id. The first three stand in for one, and have no entry. */
 enum {
     ID_IDLE,
@@ -28,11 +30,6 @@ struct owner_key {
 /* The name is the kernel's own, not one that a program chose. */
 #define KEY_IN_KERNEL (1ULL << 63)
 
-/* A cgroup's path is cut at the root's end past either of the first two. */
-#define PATH_DEPTH_MAX 32
-#define PATH_BYTES_MAX 500
-#define FOLDER_NAME_SIZE 256
-
 enum entry_state {
     ENTRY_FREE,
     ENTRY_NAMED,
@@ -43,10 +40,7 @@ struct owner_entry {
     struct owner_key key;
     __u32 state;
     __u8 generation; /* Changes when the id is freed. */
-    __u8 is_path_whole;
-    __u16 path_bytes;
-    /* The cgroup's folders from the leaf up, each with its final zero. */
-    char folders[PATH_BYTES_MAX + FOLDER_NAME_SIZE + 44];
+    struct trail cgroup;
 };
 
 struct owner_state {

@@ -68,21 +68,9 @@ INLINE __u32 take_free_id(struct owner_state *state)
 /* Appends the cgroup's own name to the entry. Returns 0 where the path ends. */
 __noinline int copy_folder(__u32 id, __u64 address)
 {
-    const struct cgroup *cgroup = (const struct cgroup *)address;
     struct owner_entry *entry = counts_owners() ? owner_entry(id) : 0;
-    long size;
 
-    if (!entry)
-        return 0;
-    entry->is_path_whole = !BPF_CORE_READ(cgroup, level);
-    if (entry->is_path_whole)
-        return 0;
-    size = bpf_probe_read_kernel_str(&entry->folders[at_most(entry->path_bytes, PATH_BYTES_MAX)],
-                                     FOLDER_NAME_SIZE, BPF_CORE_READ(cgroup, kn, name));
-    if (size <= 0 || entry->path_bytes + size > PATH_BYTES_MAX)
-        return 0;
-    entry->path_bytes += size;
-    return 1;
+    return entry && extend_trail(&entry->cgroup, (const struct cgroup *)address);
 }
 
 /* If two CPUs race, the loser's id serves for this one job, and the loader joins the two. */
@@ -104,7 +92,7 @@ __noinline __u32 admit_owner(const struct owner_key *key, __u64 cgroup)
     if (!entry)
         return ID_OTHER;
     entry->key = *key;
-    entry->path_bytes = 0;
+    entry->cgroup.bytes = 0;
     for (int depth = 0; depth <= PATH_DEPTH_MAX && copy_folder(id, cgroup); depth++)
         cgroup = (__u64)BPF_CORE_READ((const struct cgroup *)cgroup, self.parent);
     publish(&entry->state);

@@ -10,6 +10,8 @@
 #include "bpf/cpu/slot.h"
 
 #include "bpf/cpu/owners.h"
+#include "bpf/cpu/softirqs.h"
+#include "bpf/cpu/yielding.h"
 
 /*
  * A tick of the throttle clock is 1,024 ns. Finer ticks would wrap the slot's 32 bits sooner than
@@ -221,6 +223,7 @@ int BPF_PROG(on_switch, bool preempt, struct task_struct *prev, struct task_stru
     stopwatch = visit.cpu->stopwatch;
     if ((stopwatch & STOPWATCH_GOING) == goes_idle)
         visit.cpu->stopwatch = stopwatch_toggled(stopwatch, visit.now);
+    pass_cpu(&visit, prev, next);
     visit.task = prev;
     if (prev->pid)
         switch_out(&visit);
@@ -308,9 +311,11 @@ int adopt(struct bpf_iter__task *context)
     if (!task || !task_is_runnable(task) || !visit_cpu(&visit, task_cpu(task)))
         return 0;
     visit.now = bpf_ktime_get_ns();
-    /* Only if no switch has touched the stopwatch yet. */
-    if (task_is_running(task))
+    if (task_is_running(task)) {
+        /* Only if no switch has touched the stopwatch yet. */
         __sync_val_compare_and_swap(&visit.cpu->stopwatch, 0, stopwatch_toggled(0, visit.now));
+        adopt_running_task(&visit);
+    }
     if (!slot_find(&ref, address_of(task)))
         arrive(&ref, &visit, task_is_running(task) ? FOUND_RUNNING : FOUND_WAITING);
     if (counts_owners() && task_is_running(task) && ref.slot)

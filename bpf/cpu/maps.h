@@ -8,6 +8,11 @@
 enum cpu_total {
     CPU_RUNNING_NS = TOTAL_FIRST_OF_KIND,
     CPU_THROTTLED_NS, /* Summed over tasks, as each of their waits ends. */
+    CPU_INTERRUPT_NS, /* With no task running. */
+    CPU_STOLEN_NS,
+    CPU_STOLEN_IDLE_NS,   /* The part of that which is not in the running time. */
+    CPU_YIELDING_NS,      /* A part of the running time. */
+    CPU_TIMED_SOFTIRQ_NS, /* With no task running, while bpf/cpu/softirqs.h was attached. */
 };
 
 /* The rest concerns only the live probe. */
@@ -28,8 +33,14 @@ struct cpu_state {
      * sum only while it is stopped.
      */
     __u64 stopwatch;
-    __u32 row; /* Or ROW_IGNORED. */
-    __u32 unused[13];
+    __u64 task; /* The address of the one that runs, or 0. */
+    __u64 turn_began_ns;
+    __u64 yielded_ns;  /* The finished turns of tasks that yield. */
+    __u64 yielding_ns; /* The same with the turn that goes on, as of read_yielding(). */
+    __u64 softirq_began_ns;
+    __u64 softirq_ns; /* With no task running, while they were timed. */
+    __u32 row;        /* Or ROW_IGNORED. */
+    __u32 unused;
 };
 
 #define STOPWATCH_GOING 1ULL

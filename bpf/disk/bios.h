@@ -2,6 +2,7 @@
 #pragma once
 
 #include "bpf/disk/jobs.h"
+#include "bpf/disk/signs.h"
 
 /*
  * How many parents of a split bio are searched for the one that was submitted. A piece that is
@@ -31,7 +32,9 @@ int BPF_PROG(bio_submitted, struct bio *bio)
     __u32 row = bio_row(bio), bytes = bio->bi_iter.bi_size;
     enum disk_operation operation = operation_of(bio->bi_opf);
     __u32 owner = ID_OTHER;
+    struct timing *timing = timing_at(row);
     struct slot_ref ref;
+    __u64 now;
 
     if (counts_owners() && takes_notes())
         owner = note_submission(bio);
@@ -41,13 +44,16 @@ int BPF_PROG(bio_submitted, struct bio *bio)
         return 0;
     if (slot_find(&ref, address_of(bio)) && ref.state & SLOT_PRESENT)
         release_stale(&ref);
+    now = bpf_ktime_get_ns();
     begin_job(&ref, address_of(bio),
-              &(struct job){.arrival_ns = bpf_ktime_get_ns(),
+              &(struct job){.arrival_ns = now,
                             .bytes = bytes,
                             .row = row,
                             .operation = operation == DISK_WRITE && !bytes ? DISK_FLUSH : operation,
                             .phase = PHASE_BIO},
               owner);
+    if (timing && is_due_for_check(timing, now))
+        check_throttle(row, address_of(bio), now);
     return 0;
 }
 

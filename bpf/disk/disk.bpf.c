@@ -1,5 +1,5 @@
 /*
- * The disk probe, put together from its three groups of programs. docs/disks.md says what counts as
+ * The disk probe, put together from its groups of programs. docs/disks.md says what counts as
  * a job, and why.
  */
 #include "bpf/common/stations.h"

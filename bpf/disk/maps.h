@@ -31,7 +31,22 @@ enum disk_total {
     DISK_EMPTY_WRITES = DISK_TOTAL(DISK_OPERATIONS, 0),
     DISK_FAILED, /* Completions with an error. */
     DISK_REQUEUES,
+    /* The requests that ended while submissions were timed. The others showed no sign of a wait. */
+    DISK_WATCHED,
+    DISK_WATCHED_NS,   /* Their residences. */
+    DISK_SUBMISSIONS,  /* Those of their bios that were timed, and which the next five sum over. */
+    DISK_ADMISSION_NS, /* Until each was part of a request that the probe knew. */
+    DISK_ADMITTED_NS,  /* From then until its end. */
+    /* The parts of DISK_ADMISSION_NS in which something besides the tags could hold a bio. */
+    DISK_ZONE_NS,
+    DISK_WRITEBACK_NS,
+    DISK_WEIGHED_NS,
+    /* These two are summed as they pass, over all who wait. */
+    DISK_THROTTLED_NS,   /* Held by a cgroup's limit, which comes before the submission is seen. */
+    DISK_UNCOLLECTED_NS, /* Finished, while the thread that would collect it waited to submit. */
 };
+
+_Static_assert((int)DISK_UNCOLLECTED_NS < TOTAL_COUNT, "a bank has room for every total");
 
 /* The rest concerns only the live probe. */
 
@@ -45,6 +60,24 @@ union disk_key {
 struct adoption {
     __u32 folder_fd; /* The caller's descriptor of /sys/block/NAME/mq/N. */
     __u32 row;       /* On 6.1 such a program may not use the map that hands out rows. */
+};
+
+/* How long a sign of waiting keeps submissions timed. Less loses the start of more bursts. */
+#define TIMING_NS 10000000000ULL
+
+/* The argument of the program that starts to watch a disk's throttle, if it has to be. */
+struct inspection {
+    __s32 folder_fd; /* The caller's descriptor of /sys/block/NAME, or -1 if the row has rung. */
+    __u32 row;
+};
+
+/* The cgroup whose limit holds back most of a disk's bios. A limit that is not set is all ones. */
+struct holder {
+    __u32 changes; /* Odd while the rest is being written. */
+    __u32 is_for_writes;
+    __u64 bytes_per_second;
+    __u32 bios_per_second;
+    struct trail cgroup;
 };
 
 /*

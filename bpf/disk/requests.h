@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "bpf/disk/jobs.h"
+#include "bpf/disk/admission.h"
 
 /*
  * How far the kernel's own timestamp may run ahead of ours, taken on another CPU. Too little takes
@@ -72,6 +72,7 @@ INLINE void enter(struct request *request, enum phase phase)
                             .operation = operation_of(request->cmd_flags),
                             .phase = phase},
               counts_owners() ? request_owner(request, phase == PHASE_ISSUED, caller) : ID_OTHER);
+    note_admission(row, request, now);
 }
 
 SEC("tp_btf/block_rq_insert")
@@ -193,6 +194,7 @@ int BPF_PROG(request_completed, struct request *request, __u8 status, unsigned i
             ref.slot->job.phase = PHASE_FLUSHING;
     } else if (slot_release(&ref)) {
         complete_job(&job, owner, status, now);
+        time_submissions(&job, request, now);
     }
     return 0;
 }

@@ -22,12 +22,12 @@ __noinline int read_disk_key(struct station_key *key, __u64 disk)
     return 0;
 }
 
-__noinline __u32 find_and_cache_row(__u64 disk, __u64 sequence)
+__noinline __u32 find_and_cache_row(__u64 disk, __u64 sequence, __u32 may_admit)
 {
     struct station_key key = {0};
     __u32 row;
 
-    if (read_disk_key(&key, disk))
+    if (read_disk_key(&key, disk) || (!may_admit && !bpf_map_lookup_elem(&directory, &key)))
         return ROW_NONE;
     row = find_station(&key);
     if (row != ROW_NONE)
@@ -39,12 +39,24 @@ __noinline __u32 find_and_cache_row(__u64 disk, __u64 sequence)
  * The kernel numbers disks from 1 and never reuses a diskseq, so an entry can match neither while
  * it is zero nor for a later disk. A request without a disk, as on an admin queue, reads as 0.
  */
-INLINE __u32 disk_row(struct gendisk *disk)
+INLINE __u32 look_up_row(struct gendisk *disk, bool may_admit)
 {
     __u64 sequence = disk->diskseq, entry;
 
     if (!sequence)
         return ROW_IGNORED;
     entry = *(volatile __u64 *)&row_cache[sequence % DISK_CACHE_SIZE];
-    return entry >> 16 == sequence ? (__u16)entry : find_and_cache_row(address_of(disk), sequence);
+    return entry >> 16 == sequence ? (__u16)entry
+                                   : find_and_cache_row(address_of(disk), sequence, may_admit);
+}
+
+INLINE __u32 disk_row(struct gendisk *disk)
+{
+    return look_up_row(disk, true);
+}
+
+/* For events that are no job's, and so must not give a disk its row. */
+INLINE __u32 known_disk_row(struct gendisk *disk)
+{
+    return look_up_row(disk, false);
 }

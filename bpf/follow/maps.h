@@ -73,6 +73,7 @@ struct thread {
     __u8 call, level;
     __u8 first_sleep; /* The activity of the oldest sleep that is pending. */
     __u8 last_cause;  /* That of the latest event that could have resumed a parked request. */
+    __u8 grace;       /* The timed sleeps without an output that it may still take at work. */
     __u32 throttle_mark, stint_answers;
     struct token token;
     __u64 reads, last_socket, burst_ns, stint_ns;

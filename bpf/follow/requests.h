@@ -139,8 +139,12 @@ INLINE void account_for_answer(struct thread *thread, const struct request_marks
         explain_gap(thread, marks, room, now - on_cpu_ns);
 }
 
-/* The first byte of a response is leaving. `is_first` says so of the connection's life. */
-INLINE void follow_answer(struct request_marks *marks, struct token token, bool is_first, __u64 now)
+/*
+ * The first byte of a response is leaving. `is_first` says so of the connection's life. `held_ns`
+ * is what the request waited for its connection to be accepted, before it could be sent.
+ */
+INLINE void follow_answer(struct request_marks *marks, struct token token, bool is_first,
+                          __u64 held_ns, __u64 now)
 {
     struct followed_cpu *cpu = this_cpu();
     struct thread *thread = cpu && !cpu->is_in_softirq && !cpu->is_in_timer
@@ -154,7 +158,8 @@ INLINE void follow_answer(struct request_marks *marks, struct token token, bool 
         account_for_answer(thread, marks, token, now);
     drop_pending(thread);
     end_burst(thread);
-    thread->sums[THREAD_RESIDENCE] += elapsed(token.asked_ns, now);
+    thread->sums[THREAD_QUEUED] += held_ns;
+    thread->sums[THREAD_RESIDENCE] += held_ns + elapsed(token.asked_ns, now);
     thread->sums[THREAD_SWITCHES] +=
         thread->last_socket && (is_first || thread->last_socket != token.socket);
     thread->stint_answers++;

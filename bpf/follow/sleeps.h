@@ -52,7 +52,7 @@ INLINE bool worked_without_token(const struct thread *thread, __u32 activity)
     if (thread->role & ROLE_READS)
         return thread->call != CALL_POLL && thread->call != CALL_FUTEX;
     /* A helper that only sleeps and sleeps has gone back to its own rounds. */
-    return is_worker || (thread->call != CALL_POLL && thread->has_output);
+    return is_worker || (thread->call != CALL_POLL && (thread->has_output || thread->grace));
 }
 
 INLINE bool slept_at_work(const struct thread *thread, __u32 activity, bool has_request)
@@ -128,6 +128,7 @@ INLINE void add_sleep(struct thread *thread, __u32 activity, __u64 slept_ns, __u
     if (activity == ON_TIMER || activity == ON_NETWORK)
         thread->sums[THREAD_SLEEP_SQUARES] += squared(slept_ns);
     if (activity == ON_TIMER) {
+        thread->grace -= thread->grace && !thread->has_output;
         thread->has_output = false;
         thread->futex_timed_ns += thread->call == CALL_FUTEX ? slept_ns : 0;
     }

@@ -109,8 +109,9 @@ enum server_sum {
 
     /* The loader adds these. */
     SERVER_SEEN_NS = 24,
-    SERVER_CPUS_NS,     /* The number of those CPUs, times that. */
-    SERVER_RUNNABLE_NS, /* Of all tasks at those CPUs, if the CPUs were measured. */
+    SERVER_CPUS_NS,      /* The number of those CPUs, times that. */
+    SERVER_RUNNABLE_NS,  /* Of all tasks at those CPUs, if the CPUs were measured. */
+    SERVER_INTERRUPT_NS, /* On those CPUs with no task running. Likewise. */
 };
 
 /* For a disk or a link. */

@@ -146,6 +146,17 @@ INLINE void note_output(struct thread *thread, __u64 now)
     end_burst(thread);
 }
 
+/* A result wakes nobody if another helper's has just done so, and is then not seen. */
+#define UNSEEN_RESULTS_MAX 3
+
+/* Only a helper whose timed sleep led to a result is trusted to go on so. */
+INLINE void note_result(struct thread *helper, __u64 now)
+{
+    if (!helper->has_output)
+        helper->grace = UNSEEN_RESULTS_MAX;
+    note_output(helper, now);
+}
+
 INLINE __u8 sort_colleague(const struct waking *waking)
 {
     struct thread *waker = waking->waker;
@@ -154,7 +165,7 @@ INLINE __u8 sort_colleague(const struct waking *waking)
         return BY_BYSTANDER;
     if (!waker->role) {
         if (waking->sleeper->role)
-            note_output(waker, waking->now);
+            note_result(waker, waking->now);
         return BY_HELPER;
     }
     sample_hold(waker, waking->sleeper, waking->now);

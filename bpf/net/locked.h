@@ -169,6 +169,17 @@ __noinline int stamp_packet(__u32 index, __u64 address, __u64 now)
 }
 
 /*
+ * A qdisc also reports an enqueue when one of its own filters has dropped or stolen the packet, or
+ * netem has lost it. Its length has then not grown. Neither has it if the packet displaced another.
+ */
+INLINE bool was_turned_away(const struct queue_state *queue, const struct Qdisc *qdisc,
+                            __u32 length)
+{
+    return length == queue->length && !queue->is_fifo &&
+           (!length || !queue->displaces || qdisc->qstats.drops == queue->drops);
+}
+
+/*
  * A qdisc such as tbf may have split the packet into segments, which then arrive together. The
  * packet itself has just been freed in that case, but its lengths can still be read.
  */
@@ -183,7 +194,7 @@ INLINE void enqueue_locked(__u32 row, struct queue_state *queue, const struct Qd
         queue->bypassing = 0;
     if (length > queue->length + 1 && wire_bytes_of(skb) != skb->len)
         change_length(row, ADD_TIMED, now, length - queue->length);
-    else
+    else if (!was_turned_away(queue, qdisc, length))
         stamp_packet(row, address_of(skb), now);
     resynchronise(row, queue, qdisc, length, now);
 }

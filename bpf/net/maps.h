@@ -10,7 +10,13 @@ enum net_total {
     NET_UNQUEUED, /* Jobs that went straight to the driver. */
     NET_RECEIVED_PACKETS,
     NET_RECEIVED_BYTES,
-    NET_STEERED, /* Of a backlog: packets that RPS sent to a CPU that the probe cannot see. */
+    NET_STEERED,       /* Of a backlog: packets that RPS sent to a CPU that the probe cannot see. */
+    NET_EGRESS_DROPS,  /* By a tc or tcx filter, before the qdisc. They are also rejected. */
+    NET_INGRESS_DROPS, /* By such a filter, as the interface received them. */
+    /* The loader adds the rest: see user/kinds/net/meter.h. */
+    NET_LIMIT_PS,           /* The time that the traffic takes at its tightest limit. */
+    NET_LIMIT_BYTES,        /* What that limit was charged for it. */
+    NET_OTHER_QUEUES_BYTES, /* Under mq: what the link's other queues sent. */
 };
 
 enum net_flag {
@@ -47,8 +53,9 @@ struct queue_state {
     __u32 left;            /* Departures so far, which is the number of the packet at the head. */
     __u32 drops, requeues; /* The qdisc's own counts, as last seen. */
     __u8 holds_requeued;
-    __u8 is_fifo; /* Set by the loader. */
-    __u8 unused[6];
+    __u8 is_fifo;   /* Set by the loader, as is the next. */
+    __u8 displaces; /* It may take a packet and drop one of another flow in its place. */
+    __u8 unused[5];
 };
 
 /*

@@ -7,6 +7,7 @@
  * backlog have no length that the probe can use, so their packets are followed one by one, through
  * slots.
  */
+#include "bpf/net/backlog.h"
 #include "bpf/net/locked.h"
 
 #include "bpf/common/sweep.h"
@@ -286,7 +287,7 @@ int BPF_PROG(on_reset, struct Qdisc *qdisc)
     struct queue_state *queue;
     __u32 row;
 
-    if (event_dropped_on_purpose() || qdisc->flags & TCQ_F_NOLOCK ||
+    if (event_dropped_on_purpose() || qdisc->flags & (TCQ_F_NOLOCK | TCQ_F_INGRESS) ||
         address_of(qdisc->dev_queue->qdisc_sleeping) != address_of(qdisc))
         return 0;
     row = row_of_qdisc(qdisc, qdisc->dev_queue->dev);
@@ -299,60 +300,37 @@ int BPF_PROG(on_reset, struct Qdisc *qdisc)
     return 0;
 }
 
+/* An egress filter runs before the packet is offered, and before its transmit queue is chosen. */
+INLINE void count_filtered(const struct sk_buff *skb, enum filter_side side)
+{
+    struct station_row *row = row_at(first_row_of(skb->dev));
+    struct event event;
+
+    if (side == INGRESS)
+        take_back_delivery(address_of(skb));
+    if (!row || !event_begin(&event, row, TALLY))
+        return;
+    event_add(&event, side == INGRESS ? NET_INGRESS_DROPS : NET_EGRESS_DROPS, 1);
+    if (side == EGRESS)
+        event_add(&event, TOTAL_REJECTED, 1);
+    event_commit(&event, 0);
+}
+
 SEC("tp_btf/kfree_skb")
 int BPF_PROG(on_drop, struct sk_buff *skb)
 {
+    enum filter_side side = filter_that_dropped(ctx);
     struct offer *offer = this_offer();
     struct slot_ref ref;
 
     if (event_dropped_on_purpose())
         return 0;
+    if (side != NO_FILTER)
+        count_filtered(skb, side);
     if (offer && offer->packet == address_of(skb))
         offer->packet = 0;
     if (find_packet(&ref, address_of(skb)))
         evict(&ref, false);
-    return 0;
-}
-
-/* With RPS the packet goes to a CPU that is chosen after the tracepoint. */
-INLINE bool is_steered(const struct net_device *device)
-{
-    struct netdev_rx_queue *receive = device->_rx;
-
-    return (bpf_core_field_exists(receive->rps_map) && address_of(receive->rps_map)) ||
-           (bpf_core_field_exists(receive->rps_flow_table) && address_of(receive->rps_flow_table));
-}
-
-/* A backlog serves every namespace, so all their packets count. */
-SEC("tp_btf/netif_rx")
-int BPF_PROG(on_backlog, struct sk_buff *skb)
-{
-    __u32 index = row_of(QUEUE_ID(0, current_cpu()), 0);
-    struct station_row *row = row_at(index);
-    struct slot_ref ref;
-
-    if (!row || event_dropped_on_purpose())
-        return 0;
-    if (is_steered(skb->dev))
-        return add_to_total(index, NET_STEERED, 1);
-    if (!claim_packet(&ref, address_of(skb), index, QUEUED))
-        return 0;
-    stamp_arrival(&ref.slot->stamp, row, bpf_ktime_get_ns());
-    slot_publish(&ref);
-    return 0;
-}
-
-/* This also fires for packets straight from a NIC's ring, which mostly find the backlog empty. */
-SEC("tp_btf/netif_receive_skb")
-int BPF_PROG(on_receive, struct sk_buff *skb)
-{
-    struct station_row *row = row_at(row_of(QUEUE_ID(0, current_cpu()), 0));
-    struct slot_ref ref;
-
-    if (!row || !WORD_LEVEL(row->word) || event_dropped_on_purpose())
-        return 0;
-    if (find_packet(&ref, address_of(skb)) && ref.slot->phase == QUEUED)
-        send_packet(&ref, 1ULL << 32 | skb->len, bpf_ktime_get_ns());
     return 0;
 }
 

@@ -28,7 +28,7 @@ struct slot {
     __u64 state;
     struct stamp stamp;
     __u32 phase;
-    __u32 unused;
+    __u32 epoch; /* In a backlog: the one that counted its arrival. */
 };
 
 #include "bpf/common/slots.h"
@@ -91,6 +91,14 @@ INLINE __u32 row_of_qdisc(const struct Qdisc *qdisc, const struct net_device *de
     if (!is_ours(device))
         return ROW_IGNORED;
     return row_of_device(device, qdisc->parent == TC_H_ROOT ? 0 : (__u16)qdisc->parent);
+}
+
+/* What belongs to no one transmit queue is counted at the interface's first. */
+INLINE __u32 first_row_of(const struct net_device *device)
+{
+    if (!is_ours(device))
+        return ROW_IGNORED;
+    return row_of_device(device, device->qdisc->flags & TCQ_F_MQROOT ? 1 : 0);
 }
 
 /* [packets on the wire: 32 bits][their bytes: 32 bits], to travel as one argument. */

@@ -38,7 +38,7 @@ INLINE bool is_followed(const struct connection *connection)
 }
 
 /* A global function, so that the verifier walks it once for all the ways to an answer. */
-__noinline int tell_follower(__u64 socket, __u64 asked_ns, __u64 now)
+__noinline int tell_follower(__u64 socket, __u64 asked_ns, __u64 held_ns, __u64 now)
 {
     struct slot_ref ref;
 
@@ -46,27 +46,25 @@ __noinline int tell_follower(__u64 socket, __u64 asked_ns, __u64 now)
         return 0;
     follow_level(requests_open(), false, now);
     follow_answer(&ref.slot->marks, (struct token){socket, asked_ns},
-                  !(ref.slot->flags & (ADOPTED | ASKED_TWICE)), now);
+                  !(ref.slot->flags & (ADOPTED | ASKED_TWICE)), held_ns, now);
     return 0;
 }
 
-/* Every copy of received data to a program passes here. */
-SEC("tp_btf/tcp_rcv_space_adjust")
-int BPF_PROG(follow_copy, const struct sock *sock)
+/* Received data is being copied to a program. */
+INLINE void follow_copy(const struct sock *sock)
 {
     struct slot_ref ref;
     __u64 asked_ns;
 
     if (sock->__sk_common.skc_num != follow_settings.port) {
         follow_other_read();
-        return 0;
+        return;
     }
     if (!slot_find(&ref, address_of(sock)) || !ref.slot || !(ref.state & SLOT_PRESENT))
-        return 0;
+        return;
     asked_ns = ref.slot->asked_ns;
     if (ref.slot->marks.taken_ns < asked_ns)
         follow_read(&ref.slot->marks, (struct token){address_of(sock), asked_ns});
-    return 0;
 }
 
 INLINE void follow_transmission(const struct sk_buff *packet, const struct sock *sock)

@@ -13,14 +13,32 @@ enum tcp_total {
     TCP_IN_PIECES,    /* Requests that went on after a segment that was not full. */
     TCP_SERVER_FIRST, /* Connections on which the server spoke first. */
     TCP_SENDING_NS,   /* From responses' first bytes to their last. */
+    TCP_UNPAIRED,     /* Responses that could not be paired with a request, and are not timed. */
+    TCP_HELD_NS,      /* What timed requests waited before they arrived: see bpf/tcp/accepting.h. */
+    TCP_ACCEPTS,      /* Connections whose wait to be accepted was timed. */
+    TCP_ACCEPT_NS,    /* Those waits. */
+    TCP_ACCEPTS_UNTIMED,  /* Connections of which it is unknown when they were accepted. */
+    TCP_RETRIED,          /* Connections that got in after a full accept queue had refused them. */
+    TCP_RETRY_NS,         /* From their first SYN until then. */
+    TCP_REFUSALS_UNTIMED, /* Refusals of SYNs that the probe did not see. */
 };
 
 /* The rest concerns only the live probe. */
 
 /* A port's index plus one must fit the byte that `watched_ports` has for it. */
 #define TCP_PORTS_MAX 64
+/* With SO_REUSEPORT a port may have one for each CPU and family. */
+#define LISTENERS_PER_PORT 512
 
-#define TCP_SLOT_SIZE_UNFOLLOWED 64
+/* For how long a client may go on trying to connect. Linux gives up a little sooner. */
+#define ATTEMPT_NS_MAX 140000000000ULL
+
+/* What the loader hands to the program that finds where pages are mapped: see mapping.h. */
+struct page_search {
+    __u64 marker; /* The first bytes in the pipe. */
+    __s32 pipe, socket;
+    __s64 gibibytes; /* The guess: how far the pipe's page is from the socket. */
+};
 
 /* A port has two rows. The first is never shown: its jobs are the open connections. */
 #define CONNECTIONS_ROW(port_index) (2 * (port_index))

@@ -145,7 +145,8 @@ def test_a_doctored_prediction_is_caught(prediction, name):
     assert rules_broken(doctored) == {rule}
 
 
-@pytest.mark.parametrize("change", [{"capacity": 1}, {"capacity_at_least": 1}, {"load": 1.2}])
+@pytest.mark.parametrize("change", [{"capacity": 1}, {"capacity_range": [2, 1]}, {"load": 1.2},
+                                    {"capacity_at_least": 1e9, "capacity_range": [1, 1e8]}])
 def test_a_doctored_station_is_caught(reports, change):
     report = copy.deepcopy(reports["roomy"])
     next(each for each in report["stations"] if each["kind"] == "disk").update(change)

@@ -137,8 +137,9 @@ def test_csv_adds_rows_and_last_columns_and_changes_no_others(log):
     assert rows_of(run("report", log(NIGHT), "--format", "csv").stdout) == plain
     assert not [name for name in plain[0] if "owner" in name]
     station, *owners = rows_of(report(log(NIGHT), "--format", "csv"))
-    assert list(station.items())[:len(plain[0])] == list(plain[0].items())
-    assert {station[name] for name in list(station)[len(plain[0]):]} == {""}
+    assert [item for item in station.items() if item[0] in plain[0]] == list(plain[0].items())
+    assert list(station).index("owner_station") == list(plain[0]).index("lifetime") + 1
+    assert {station[name] for name in station if name not in plain[0]} == {""}
     assert {row[name] for row in owners for name in plain[0]} == {""}
     assert [(row["owner_station"], row["owner"], float(row["owner_job_seconds"]),
              float(row["owner_waiting_seconds"]), row["owner_delayed_by"]) for row in owners] == [

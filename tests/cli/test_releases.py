@@ -23,6 +23,14 @@ CORRECTED = {
     **{("release-1.0", name, "system.findings"):
        "extrapolations were worded as facts, and the caveat on background work had no size"
        for name in ("report-system*.json", "report-*-count.json", "client.json")},
+    **{("release-1.0", name, f"{within}capacity_at_least"): "it was extrapolated, and not sustained"
+       for name, within in (("*.json", "stations."), ("*.csv", ""))},
+    **{("release-1.0", f"{name}.{suffix}", f"stations.{field}" if suffix == "json"
+        else field.replace(".", "_")):
+       "it took a bend for a knee, though jobs queued while a server was free"
+       for name in ("report-system*", "report-plain-every", "client") for suffix in ("json", "csv")
+       for field in ("servers", "capacity", "load", "estimates.servers.response_time",
+                     "estimates.servers.error")},
 }
 
 each_release = pytest.mark.parametrize("release", observe.RELEASES, ids=lambda path: path.name)

@@ -26,11 +26,13 @@ def test_csv_adds_its_columns_after_those_of_owners(tmp_path):
     jobs = tmp_path / "jobs.csv"
     jobs.write_text("arrival,latency,owner\n0,1,a\n2,1,b\n")
     header, *rows = csv_rows(jobs, "--by", "cgroup", "--jobs", 2)
-    assert header[-11:] == ["owner_delayed_by_share", *LAST_COLUMNS]
+    first = header.index("owner_delayed_by_share") + 1
+    assert header[first:first + 10] == LAST_COLUMNS
     assert [row[header.index("owner")] for row in rows] == ["", "a", "b"]
     assert {len(row) for row in rows} == {len(header)}
-    assert {cell for row in rows for cell in row[-10:]} == {""}
-    assert csv_rows(jobs, "--by", "cgroup")[0][-1] == "owner_delayed_by_share"
+    assert {cell for row in rows for cell in row[first:first + 10]} == {""}
+    later = ["owner_delayed_by_share", *header[first + 10:]]
+    assert csv_rows(jobs, "--by", "cgroup")[0][-len(later):] == later
 
 
 def test_top_shows_each_step_s_jobs_above_the_list(recording):

@@ -122,7 +122,7 @@ def test_a_long_interval_with_dropped_events_reads_alike_from_each_front_end():
 def test_a_signal_ends_the_librarys_interval_and_not_its_run():
     with scratch_loop() as disk, library(disk.label, "1h") as client:
         for _ in range(2):
-            wait_until(lambda: "nanosleep" in Path(f"/proc/{client.pid}/wchan").read_text(),
+            wait_until(lambda: "poll" in Path(f"/proc/{client.pid}/wchan").read_text(),
                        "the library to wait")
             client.send_signal(signal.SIGUSR1)
             assert from_json(client, disk.label).seconds < PATIENCE

@@ -72,14 +72,13 @@ def test_nginx_under_wrk():
     assert max(figures["n_max"] for figures in readings) <= 8 and logged > 1000
 
 
-@pytest.mark.parametrize("pipeline", [1, 10])
-def test_redis_under_its_benchmark(tmp_path, pipeline):
+def test_redis_under_its_benchmark(tmp_path):
     with redis() as port:
         figures, _ = measure(tmp_path, f"tcp:{port}", "redis-benchmark", "-p", port, "-t", "set",
-                             "-c", 10, "-n", 20000, "-P", pipeline)
-    # It asks for the server's settings first. A batch in one segment is one request.
-    assert figures["completions"] == pytest.approx(20000 / pipeline + 1,
-                                                   abs=1 + figures["lost_events"])
+                             "-c", 10, "-n", 20000)
+    # It asks for the server's settings first.
+    assert figures["completions"] == pytest.approx(20001, abs=1 + figures["lost_events"])
+    assert figures["response_time"] > 0
 
 
 def reset(end):

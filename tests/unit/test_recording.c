@@ -78,6 +78,7 @@ static void make_interval(struct observation *observation, int index)
             draw_totals(station, station->kind->totals, &seed);
             for (const struct stored_name *flag = station->kind->flags; flag && flag->name; flag++)
                 station->flags |= draw_below(&seed, 2) * flag->number;
+            pace_clear(&station->pace); /* As in a drain. */
             station->facts.depth = draw_below(&seed, 3);
             if (!draw_below(&seed, 4))
                 station_fold_levels(station, 2);

@@ -184,6 +184,22 @@ static void rivals_take_their_share_and_yielding_work_none(void **state)
     }
 }
 
+static void interrupts_on_idle_cpus_are_background(void **state)
+{
+    struct scene scene = {0};
+    struct work_entry *server;
+
+    (void)state;
+    set_scene(&scene, 4 * MS);
+    add_pool(&scene, 2, 4 * MS);
+    server = entry(&scene, WORK_SERVER, 0, "tcp:80");
+    server->sums[SERVER_CPU_USE + CPU_MEMBER] = JOBS * 4 * MS;
+    server->sums[SERVER_INTERRUPT_NS] = OBSERVED_NS / 2;
+    assert_figure(analyse(&scene)->max_throughput, 1.5 / 0.004);
+    assert_figure(scene.analysis.system->bottleneck->background_utilization, 0.25);
+    clear(&scene);
+}
+
 static void work_that_covers_part_of_the_time_is_not_used(void **state)
 {
     struct scene scene = {0};
@@ -326,6 +342,7 @@ int main(void)
         cmocka_unit_test(an_event_loop_is_free_while_it_polls),
         cmocka_unit_test(a_locks_hold_follows_from_its_waits_however_it_varies),
         cmocka_unit_test(rivals_take_their_share_and_yielding_work_none),
+        cmocka_unit_test(interrupts_on_idle_cpus_are_background),
         cmocka_unit_test(work_that_covers_part_of_the_time_is_not_used),
         cmocka_unit_test(idle_threads_count_if_they_sleep_where_workers_do),
         cmocka_unit_test(any_sums_give_parts_that_add_up_and_limits_that_hold),

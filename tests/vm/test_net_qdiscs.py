@@ -13,6 +13,7 @@ from lab.networks import NEAR, Link, namespace, timed_sender, veth
 from lab.opstat import station, total, watch
 from lab.processes import sh, wait_until
 from lab.qdiscs import assert_reconciles, assert_times_agree, tbf
+from lab.shapers import OF_MODULES, assert_held_by, await_full, fill
 
 N_SLIP = 1
 
@@ -54,6 +55,21 @@ def test_netem_delays_and_loses(net, near):
     assert 0.3 * 0.96 <= max(figures["percentiles"]["p50"] or 0 for figures in readings) <= \
         1.04 * max(each.received - each.offered for each in passages)
     assert readings[-1]["link_rate"] == 1e7
+
+
+def test_a_delay_is_not_blamed_on_the_rate(net, near):
+    with veth(near, "netem1") as link:
+        link.shape("qdisc add DEV root netem delay 100s rate 80mbit")
+        link.send(10)
+        figures = station(catch_up(net), link.label)
+    assert figures["limited_by"] is None and "a delay" in " ".join(figures["remarks"])
+
+
+@pytest.mark.parametrize("number, name", enumerate(OF_MODULES), ids=OF_MODULES)
+def test_the_shaper_that_holds_the_packets_is_the_limit(net, near, number, name):
+    with veth(near, f"shaped{number}") as link:
+        fill(link, OF_MODULES[name])
+        assert_held_by(await_full(net, link.label), OF_MODULES[name])
 
 
 @contextlib.contextmanager

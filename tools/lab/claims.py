@@ -25,6 +25,9 @@ MOSTLY_UNEXPLAINED = 0.5
 NOTABLE = 0.05
 # How far a model may miss a load that was recorded, as a share of the measured figure.
 REPRODUCTION = {"throughput": 0.1, "response_time": 0.2}
+# A station that is held to a rate may pass it by this factor. Beyond that, it must say so.
+RATE_JITTER = 1.1
+SAYS_BURST = "above its rate limit"
 
 TYPES = {"finding", "bound", "bottleneck", "at_least", "extrapolation", "caveat"}
 TIME_PARTS = {"queued", "running", "cpu_wait", "throttled", "disk", "other_threads", "sleep",
@@ -110,11 +113,17 @@ def check_station(station: Json) -> Violations:
     # A packet that is dropped leaves its queue without using the link.
     if station["kind"] == "net" and throughput:
         throughput *= 1 - station["left_unserved"] / station["completions"]
-    yield from ordered(BOUND, f"{name}'s throughput, capacity_at_least and capacity",
-                       throughput, station.get("capacity_at_least"), capacity)
+    low, high = station.get("capacity_range") or (None, None)
+    yield from ordered(BOUND, f"{name}'s capacity and its range", low, capacity, high)
+    yield from ordered(BOUND, f"{name}'s capacity_at_least, capacity and range",
+                       station.get("capacity_at_least"), capacity, high)
     yield from ordered(BOUND, f"{name}'s load", station.get("load"), 1)
-    if capacity and throughput is not None:
-        yield from equal(BOUND, f"{name}'s load", station["load"], throughput / capacity)
+    if not capacity or throughput is None:
+        return
+    if not any(SAYS_BURST in remark for remark in station.get("remarks", [])):
+        jitter = RATE_JITTER if station.get("limited_by") else 1
+        yield from ordered(BOUND, f"{name}'s throughput", throughput, jitter * capacity)
+    yield from equal(BOUND, f"{name}'s load", station["load"], min(throughput / capacity, 1))
 
 
 def hardware_sum(system: Json, field: str) -> float | None:

@@ -35,7 +35,7 @@ class Disk:
         return {"read": fields[0], "read_bytes": fields[2] * 512, "write": fields[4],
                 "write_bytes": fields[6] * 512, "in_flight": fields[8], "discard": fields[11],
                 "discard_bytes": fields[13] * 512, "flush": fields[15],
-                "read_ms": fields[3]}
+                "read_ms": fields[3], "write_ms": fields[7]}
 
 
 @contextlib.contextmanager
@@ -49,7 +49,10 @@ def loop_on(backing: str, device: str = "--find") -> Iterator[Disk]:
         yield disk
     finally:
         try:
+            was_resized = disk.setting("nr_requests").read_text() != saved["nr_requests"]
             disk.setting("scheduler").write_text(scheduler or "none")
+            if was_resized:  # The scheduler's change resets the number shown, but not the tags.
+                disk.setting("nr_requests").write_text(str(int(saved["nr_requests"]) - 1))
             for name, value in saved.items():
                 if disk.setting(name).read_text() != value:
                     disk.setting(name).write_text(value)

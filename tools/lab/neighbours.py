@@ -56,15 +56,27 @@ def disk_neighbour(disk: Disk, rate: int) -> ContextManager[None]:
                 ioengine="psync")
 
 
-@contextlib.contextmanager
-def read_limit(disk: Disk, rate: int) -> Iterator[Path]:
-    """A cgroup of version 1 or 2 that may read the disk that many times a second."""
+def set_io_limit(cgroup: Path, disk: Disk, **limits: int) -> None:
+    """By the names of io.max, such as riops, under either version."""
     device = Path("/sys/block", disk.name, "dev").read_text().strip()
+    for name, rate in limits.items():
+        if IS_PURE_V2:
+            (cgroup / "io.max").write_text(f"{device} {name}={rate}")
+        else:
+            direction = "read" if name.startswith("r") else "write"
+            (cgroup / f"blkio.throttle.{direction}_{name[1:]}_device").write_text(
+                f"{device} {rate}")
+
+
+@contextlib.contextmanager
+def io_limit(disk: Disk, **limits: int) -> Iterator[Path]:
     if IS_PURE_V2:
         (CGROUPS / "cgroup.subtree_control").write_text("+io")
     with scratch_cgroup(CGROUPS if IS_PURE_V2 else CGROUPS / "blkio") as cgroup:
-        if IS_PURE_V2:
-            (cgroup / "io.max").write_text(f"{device} riops={rate}")
-        else:
-            (cgroup / "blkio.throttle.read_iops_device").write_text(f"{device} {rate}")
+        set_io_limit(cgroup, disk, **limits)
         yield cgroup
+
+
+def read_limit(disk: Disk, rate: int) -> ContextManager[Path]:
+    """A cgroup that may read the disk that many times a second."""
+    return io_limit(disk, riops=rate)

@@ -1,6 +1,7 @@
 """Scratch network namespaces joined by veth, traffic between them, and tc's own counts."""
 import contextlib
 import ctypes
+import fcntl
 import json
 import os
 import socket
@@ -20,6 +21,8 @@ NEAR, FAR, NOBODY = "10.77.0.1", "10.77.0.2", "10.77.0.3"
 NEAR_MAC, FAR_MAC, NOBODY_MAC = (f"02:00:00:00:77:0{host}" for host in (1, 2, 3))
 SO_SNDBUFFORCE, SO_RCVBUFFORCE, SO_TIMESTAMPNS = 32, 33, 35
 HEADERS = 42
+TUNSETIFF, IFF_TAP, IFF_MULTI_QUEUE, IFF_NO_PI = 0x400454ca, 0x2, 0x100, 0x1000
+SIOCETHTOOL, ETHTOOL_SSET = 0x8946, 2
 
 
 def _call(function: str, *arguments: int) -> None:
@@ -96,10 +99,11 @@ class Link:
             self.near.run("tc -s -j", f"qdisc show dev {self.name}"))
         return found
 
-    def send(self, count: int, frame_bytes: int = 1000, flows: int = 1) -> None:
+    def send(self, count: int, frame_bytes: int = 1000, flows: int = 1, priority: int = 0) -> None:
         """UDP that the far end discards without a reply. A full queue does not block it."""
         with self.near.entered(), socket.socket(type=socket.SOCK_DGRAM) as sender:
             sender.setsockopt(socket.SOL_SOCKET, SO_SNDBUFFORCE, 1 << 28)
+            sender.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, priority)
             for number in range(count):
                 sender.sendto(bytes(frame_bytes - HEADERS), (NOBODY, 9 + number % flows))
 
@@ -206,6 +210,28 @@ def veth(near: Namespace, name: str = "near0", queues: int = 1, index: int = 0) 
         finally:
             with contextlib.suppress(RuntimeError):  # A test may have deleted it.
                 far.run("ip", "link delete far0")
+
+
+def _state_speed(name: str, megabits: int) -> None:
+    settings = ctypes.create_string_buffer(
+        struct.pack("IIIHB", ETHTOOL_SSET, 0, 0, megabits, 1), 44)
+    with socket.socket(type=socket.SOCK_DGRAM) as any_socket:
+        fcntl.ioctl(any_socket, SIOCETHTOOL,
+                    struct.pack("16sP16x", name.encode(), ctypes.addressof(settings)))
+
+
+@contextlib.contextmanager
+def card(near: Namespace, name: str, queues: int, megabits: int) -> Iterator[Link]:
+    """A tap with a qdisc for each queue and a stated speed, which nothing holds it to."""
+    request = struct.pack("16sH22x", name.encode(), IFF_TAP | IFF_MULTI_QUEUE | IFF_NO_PI)
+    with contextlib.ExitStack() as stack:
+        with near.entered():
+            for _ in range(queues):
+                fcntl.ioctl(stack.enter_context(open("/dev/net/tun", "rb")), TUNSETIFF, request)
+            _state_speed(name, megabits)
+        link = Link(name, near, near)
+        bring_up(link, f"address add {NEAR}/24 dev {name}")
+        yield link
 
 
 def bring_up(link: Link, *first: str) -> None:

@@ -18,7 +18,7 @@ http {{
     access_log access.log; keepalive_requests 100000000;
     client_body_temp_path .; proxy_temp_path .; fastcgi_temp_path .; uwsgi_temp_path .;
     scgi_temp_path .;
-    server {{ listen 127.0.0.1:{port}; location / {{ {action}; }} }}
+    server {{ listen 127.0.0.1:{port}{manner}; location / {{ {action}; }} }}
 }}"""
 
 
@@ -39,11 +39,14 @@ def connections_to(port: int) -> int:
 
 
 @contextlib.contextmanager
-def nginx(action: str = 'return 200 "hello"') -> Iterator[tuple[int, Path]]:
-    """Its port, and its access log."""
+def nginx(action: str = 'return 200 "hello"', pem: Path | None = None,
+          http2: bool = False) -> Iterator[tuple[int, Path]]:
+    """Its port, and its access log. With a key and certificate in `pem`, it speaks TLS."""
     port = free_port()
+    manner = " http2" * http2 + (f" ssl; ssl_certificate {pem}; ssl_certificate_key {pem}; "
+                                 "ssl_protocols TLSv1.2 TLSv1.3" if pem else "")
     with tempfile.TemporaryDirectory(prefix="opstat-") as folder:
-        Path(folder, "nginx.conf").write_text(NGINX.format(port=port, action=action))
+        Path(folder, "nginx.conf").write_text(NGINX.format(port=port, manner=manner, action=action))
         with background("nginx", "-p", folder, "-e", "error.log", "-c", "nginx.conf"):
             wait_until(lambda: is_listening(port), "nginx")
             yield port, Path(folder, "access.log")

@@ -45,6 +45,11 @@ def spinners(count: int, cpu: Optional[int], cgroup: Optional[Path] = None) -> I
         yield
 
 
+def remove_cgroup(cgroup: Path) -> None:
+    wait_until(lambda: not (cgroup / "cgroup.procs").read_text(), "the cgroup to empty")
+    cgroup.rmdir()
+
+
 @contextlib.contextmanager
 def cpu_cgroup(quota: Optional[float] = None) -> Iterator[Path]:
     """A cgroup of version 1 or 2 that may use `quota` of a CPU."""
@@ -62,8 +67,7 @@ def cpu_cgroup(quota: Optional[float] = None) -> Iterator[Path]:
             (cgroup / "cpu.cfs_quota_us").write_text(f"{quota * QUOTA_PERIOD_US:.0f}")
         yield cgroup
     finally:
-        wait_until(lambda: not (cgroup / "cgroup.procs").read_text(), "the cgroup to empty")
-        cgroup.rmdir()
+        remove_cgroup(cgroup)
 
 
 @contextlib.contextmanager
@@ -75,6 +79,18 @@ def heavy_cgroup(quota: Optional[float] = None) -> Iterator[Path]:
         else:
             (cgroup / "cpu.shares").write_text(str(1024 * HEAVY))
         yield cgroup
+
+
+@contextlib.contextmanager
+def child_cgroup(parent: Path) -> Iterator[Path]:
+    if (parent / "cgroup.subtree_control").exists():
+        (parent / "cgroup.subtree_control").write_text("+cpu")
+    cgroup = parent / "child"
+    cgroup.mkdir()
+    try:
+        yield cgroup
+    finally:
+        remove_cgroup(cgroup)
 
 
 def throttled_seconds(cgroup: Path) -> float:

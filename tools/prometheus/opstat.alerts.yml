@@ -13,8 +13,14 @@ groups:
             {{ $labels.kind }}:{{ $labels.name }} on {{ $labels.instance }} is at
             {{ $value | humanizePercentage }} of its capacity
 
+      # Work that yields leaves a CPU as good as free.
       - alert: OpstatCpusOverloaded
-        expr: avg without (name) (station:opstat_utilization:rate5m{kind="cpu"}) > 0.9
+        expr: >
+          avg without (name) (
+            station:opstat_load:rate5m{kind="cpu"}
+            - rate(opstat_yielding_seconds_total[5m]) / rate(opstat_observed_seconds_total[5m])
+            or station:opstat_load:rate5m{kind="cpu"}
+          ) > 0.9
         for: 10m
         labels:
           severity: warning

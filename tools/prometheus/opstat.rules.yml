@@ -56,9 +56,12 @@ groups:
           / ignoring (resource) group_left () (rate(opstat_system_jobs_total[5m]) > 0)
 
       # X/capacity. For one server that is U, which stays true when the jobs change in size.
+      # For a CPU it is the time that tasks ran, and that interrupts took between them.
       - record: station:opstat_load:rate5m
         expr: >
-          (station:opstat_utilization:rate5m and opstat_servers == 1)
+          (rate(opstat_running_seconds_total[5m]) + rate(opstat_interrupt_seconds_total[5m]))
+          / (rate(opstat_observed_seconds_total[5m]) > 0)
+          or (station:opstat_utilization:rate5m and opstat_servers == 1)
           or station:opstat_throughput:rate5m / (opstat_capacity_per_second > 0)
       - record: station:opstat_lost_event_share:rate5m
         expr: >

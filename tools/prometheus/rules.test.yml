@@ -75,6 +75,16 @@ tests:
       - {series: 'opstat_busy_seconds_total{instance="one",kind="cpu",name="1"}', values: 0+6x20}
       - {series: 'opstat_observed_seconds_total{instance="all",kind="cpu",name="0"}', values: 0+60x20}
       - {series: 'opstat_busy_seconds_total{instance="all",kind="cpu",name="0"}', values: 0+57x20}
+      - {series: 'opstat_servers{instance="all",kind="cpu",name="0"}', values: 1+0x20}
+      - {series: 'opstat_servers{instance="one",kind="cpu",name="1"}', values: 1+0x20}
+      - {series: 'opstat_observed_seconds_total{instance="router",kind="cpu",name="0"}', values: 0+60x20}
+      - {series: 'opstat_running_seconds_total{instance="router",kind="cpu",name="0"}', values: 0+3x20}
+      - {series: 'opstat_interrupt_seconds_total{instance="router",kind="cpu",name="0"}', values: 0+54x20}
+      - {series: 'opstat_yielding_seconds_total{instance="router",kind="cpu",name="0"}', values: 0+0x20}
+      - {series: 'opstat_observed_seconds_total{instance="batch",kind="cpu",name="0"}', values: 0+60x20}
+      - {series: 'opstat_running_seconds_total{instance="batch",kind="cpu",name="0"}', values: 0+60x20}
+      - {series: 'opstat_interrupt_seconds_total{instance="batch",kind="cpu",name="0"}', values: 0+0x20}
+      - {series: 'opstat_yielding_seconds_total{instance="batch",kind="cpu",name="0"}', values: 0+54x20}
     alert_rule_test:
       - {eval_time: 20m, alertname: OpstatStationOverloaded}
       - eval_time: 20m
@@ -82,6 +92,8 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: all, kind: cpu}
             exp_annotations: {summary: The CPUs of all have work 95% of the time}
+          - exp_labels: {severity: warning, instance: router, kind: cpu}
+            exp_annotations: {summary: The CPUs of router have work 95% of the time}
 
   - name: a hung request
     interval: 1m

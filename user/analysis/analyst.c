@@ -10,6 +10,7 @@
 #include "analysis/capacity.h"
 #include "analysis/metrics.h"
 #include "analysis/ownership.h"
+#include "analysis/stated.h"
 
 struct analyst {
     struct jobs_spec jobs;
@@ -73,11 +74,18 @@ static void analyse_station(const struct analyst *analyst, const struct station 
                             struct figures *figures)
 {
     const struct kind_figures *kind = kind_figures(station->kind);
+    struct station *history = observation_find(&analyst->run, station->kind, station->name);
+    struct capacity inferred;
 
     queue_analyse(station, figures);
-    capacity_infer(observation_find(&analyst->run, station->kind, station->name), figures);
+    capacity_infer(history, figures);
+    inferred = figures->capacity;
     if (kind->adjust)
         kind->adjust(figures);
+    capacity_settle(history, &inferred, &figures->capacity);
+    stated_limit_apply(history, figures);
+    if (station != history)
+        history->last_limiter = figures->limited_by;
 }
 
 static int analyse_owners(struct analyst *analyst, size_t index)

@@ -1,294 +1,43 @@
 /*
- * Infers how many servers a station has, and from that its capacity. There are three kinds of
- * evidence, tried in this order: the time that jobs waited, a knee in their stays (see knee.h), and
- * the device's queue depth. docs/capacity.md describes them for users.
- *
- * A wrong capacity is worse than none, so without clear evidence only a lower bound is given. Most
- * thresholds here trade the two: a laxer one takes noise for a limit, and a stricter one needs a
- * heavier or longer load before it reports a true one.
+ * Decides what can be said of a station's capacity, from three independent views of its history: as
+ * equal servers (servers.h), as a plateau in its throughput (plateau.h), and by how its stays grow
+ * (slowing.h). A wrong capacity is worse than none, so without clear evidence there is only a
+ * range. docs/capacity.md describes the rules for users.
  */
 #include "analysis/capacity.h"
 
-#include "analysis/knee.h"
+#include "analysis/metrics.h"
+#include "analysis/plateau.h"
+#include "analysis/servers.h"
+#include "analysis/slowing.h"
 
-/* The fewest jobs, in all and on each side of a knee, that anything is concluded from. */
-#define JOBS_MIN 100
-#define SIDE_JOBS_MIN 32
-/*
- * By how much a knee's misfit must beat that of no knee: over all points, and over the stays alone.
- * Misfits are chi-squares, so a difference of 9 is about three standard errors.
- * tests/cli/test_simulate.py fails if either is much higher.
- */
-#define KNEE_GAIN_MIN 10
-#define RESIDENCE_GAIN_MIN 2
-/*
- * A number of servers whose misfit is this much above the best is ruled out. Lower could rule out
- * the true number and overstate the lower bound; higher weakens that bound.
- */
-#define RULED_OUT 16
-/*
- * A number of servers that differs from the best by over this share is a rival, and its misfit must
- * be worse by the margin. The distance is thus the precision claimed for a knee: less would
- * withhold the capacity of many servers, whose neighbouring numbers fit alike.
- */
-#define RIVAL_DISTANCE 0.1
-#define RIVAL_MARGIN 0.25
-/*
- * A rival this far off must be clearly worse, since a few stalls can pass for a knee.
- * tests/cli/test_simulate.py fails if the distance is much lower or the margin much higher.
- */
-#define FAR_RIVAL_DISTANCE 0.3
-#define FAR_RIVAL_MARGIN 9
-/*
- * By what share the waiting that some number of servers implies may miss the measured waiting. It
- * is wider where jobs also wait to be dispatched. Higher would accept waits that have another
- * cause, and lower would reject true ones over the jobs astride the run's ends.
- */
-#define WAIT_TOLERANCE 0.03
-#define DISPATCH_TOLERANCE 0.1
-/*
- * The share of jobs that must find every server taken for the backlog to count as steady. Lower
- * would take bursts for a limit, and higher would let a short lull hide one.
- */
-#define BACKLOGGED 0.9
-/* Bounds the search for a knee. */
-#define SERVERS_MAX 4096
+/* How far a single capacity may be from the truth. */
+#define PRECISION 0.1
+/* The most standard error that a plateau may have, to be within that. */
+#define PLATEAU_ERROR_MAX 0.03
+/* Stays of this many times the unqueued one are mostly waiting. */
+#define QUEUED 3
+/* With stays of this many times the unqueued one, even dies are within PRECISION of their limit. */
+#define BACKLOGGED 12
+/* A short queue that moved this many times as fast as a long one shows a rate limit. */
+#define BURST 1.25
+/* How near a number of servers must be to a whole one, as a share. */
+#define WHOLE 0.04
+/* More are likelier to be a backlog that was there when the run began. */
+#define CONSTANT_SERVERS_MAX 128
+/* With this many times the servers present, stays must rise at least this share as fast as due. */
+#define PAST_THE_KNEE 1.25
+#define LEVELLED_OFF 0.6
+/* A station is held back from this load, or if it was on its plateau for this share of the time. */
+#define HELD_LOAD 0.9
+#define HELD_SHARE 0.25
 
-struct inference {
-    const struct station *station;
-    struct station_sums sums;
-    struct knee_evidence evidence;
-    double best_servers; /* INFINITY where no knee fits better than none. */
-    struct knee_fit best;
-    double noise; /* What divides differences of misfit: above 1 where even the best fits badly. */
+struct evidence {
+    const struct station *history;
+    struct server_count count;
+    struct plateau plateau;
+    struct slowing slowing;
 };
-
-double capacity_busy_server_seconds(const struct station *station, double servers)
-{
-    double sum =
-        fmin(seconds_of(station->beyond_job_ns), servers * seconds_of(station->beyond.time_ns));
-
-    for (uint32_t n = 1; n < station->level_count; n++)
-        sum += fmin(n, servers) * seconds_of(station->levels[n].time_ns);
-    return sum;
-}
-
-/*
- * A job that finds a server free shows its whole stay as busy time. One that queues adds only the
- * time for which it holds the server, as the rest passes while the server does the next. So the
- * busy time less the unqueued jobs' stays, per queued job, is how long a job holds a server.
- * `errors` standard errors are added.
- */
-static double held_seconds(const struct station *station, double servers, double errors)
-{
-    double busy = capacity_busy_server_seconds(station, servers), stays = 0, unqueued = 0;
-    struct station_sums sums = station_sums(station);
-    struct knee_evidence evidence;
-    double queued, held, noise;
-
-    for (uint32_t n = 0; n < station->level_count && n < servers; n++) {
-        unqueued += station->levels[n].timed;
-        stays += seconds_of(station->levels[n].residence_ns);
-    }
-    queued = sums.completions - unqueued;
-    if (queued < JOBS_MIN || unqueued < JOBS_MIN)
-        return busy;
-    knee_gather(&evidence, station);
-    held = (busy - stays) / queued;
-    noise = errors * stays / unqueued * sqrt(evidence.variation * (1 / queued + 1 / unqueued));
-    return held > 0 ? fmin(busy, (held + noise) * sums.completions) : busy;
-}
-
-/* With a margin, so that noise does not pass for transit. */
-double capacity_held_seconds(const struct station *station, double servers)
-{
-    return held_seconds(station, servers, 2);
-}
-
-double capacity_likely_held_seconds(const struct station *station, double servers)
-{
-    return held_seconds(station, servers, 0);
-}
-
-/* Timed jobs that found at least `n` present. */
-static double jobs_finding(const struct station *station, double n)
-{
-    double jobs = n <= station->level_count ? station->beyond.timed : 0;
-
-    for (uint32_t level = (uint32_t)fmin(n, station->level_count); level < station->level_count;
-         level++)
-        jobs += station->levels[level].timed;
-    return jobs;
-}
-
-static bool is_backlogged(const struct inference *inference, double servers)
-{
-    return jobs_finding(inference->station, servers) >= BACKLOGGED * inference->sums.timed;
-}
-
-/* Each server does one job per mean service time, which is busy time over completions. */
-static double capacity_with(const struct inference *inference, double servers)
-{
-    return ratio(servers * inference->sums.completions,
-                 capacity_busy_server_seconds(inference->station, servers), REASON_NEVER_BUSY);
-}
-
-/* The numbers of servers to try: each up to 64, then in steps of under 2%. 0 after the last. */
-static uint32_t next_candidate(const struct inference *inference, uint32_t servers)
-{
-    const struct station *station = inference->station;
-
-    servers += 1 + servers / 64;
-    return servers <= SERVERS_MAX && servers <= station->n_max && servers <= station->level_count
-               ? servers
-               : 0;
-}
-
-static void find_best(struct inference *inference)
-{
-    inference->best_servers = INFINITY;
-    inference->best = knee_try(&inference->evidence, INFINITY);
-    for (uint32_t k = 0; (k = next_candidate(inference, k));) {
-        struct knee_fit fit = knee_try(&inference->evidence, k);
-
-        if (fit.misfit < inference->best.misfit) {
-            inference->best = fit;
-            inference->best_servers = k;
-        }
-    }
-    inference->noise = fmax(1, inference->best.misfit / inference->evidence.count);
-}
-
-/* How much worse than the best this many servers fit, in chi-square scaled by the noise. */
-static double worse_by(const struct inference *inference, double servers)
-{
-    return (knee_try(&inference->evidence, servers).misfit - inference->best.misfit) /
-           inference->noise;
-}
-
-static bool is_plausible(const struct inference *inference, double servers)
-{
-    return worse_by(inference, servers) < RULED_OUT &&
-           knee_has_shape(&inference->evidence, servers);
-}
-
-/*
- * With k servers and n jobs present, n - k are waiting. So the total waiting must be the job time
- * less the busy time of k servers. That falls as k grows, and bisection finds the nearest k. Where
- * jobs also wait to be dispatched, it takes a steady backlog to tell. Returns 0 if the waits do not
- * say, as do the other servers_from functions.
- */
-static double servers_from_waits(const struct inference *inference)
-{
-    const struct station *station = inference->station;
-    double waited = seconds_of(station->totals[TOTAL_WAIT_NS]), present, miss;
-    uint32_t low = 1, high = station->level_count;
-
-    if (station->flags & STATION_NO_WAIT || waited == 0)
-        return 0;
-    present = seconds_of(inference->sums.job_ns);
-    while (low < high) {
-        uint32_t middle = (low + high) / 2;
-
-        if (present - capacity_busy_server_seconds(station, middle + 0.5) > waited)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    miss = fabs((present - capacity_busy_server_seconds(station, low)) / waited - 1);
-    if (station->kind->wait_meaning == WAIT_IS_FOR_DISPATCH)
-        return miss <= DISPATCH_TOLERANCE && is_backlogged(inference, low) ? low : 0;
-    if (station->kind->wait_meaning != WAIT_IS_FOR_A_SERVER || miss > WAIT_TOLERANCE ||
-        jobs_finding(station, low) < SIDE_JOBS_MIN || worse_by(inference, low) >= RULED_OUT)
-        return 0;
-    return low;
-}
-
-static bool has_rival(const struct inference *inference)
-{
-    double best = inference->best_servers;
-
-    for (uint32_t k = 0; (k = next_candidate(inference, k));) {
-        double distance = fabs(k / best - 1);
-
-        if (distance > RIVAL_DISTANCE &&
-            worse_by(inference, k) <
-                (distance > FAR_RIVAL_DISTANCE ? FAR_RIVAL_MARGIN : RIVAL_MARGIN))
-            return true;
-    }
-    return false;
-}
-
-/*
- * It needs jobs on the flat side of the knee too: stays in proportion to the queue length are also
- * what a changing latency gives.
- */
-static double servers_from_knee(const struct inference *inference)
-{
-    double servers = inference->best_servers, queued = jobs_finding(inference->station, servers);
-    double gain = knee_try(&inference->evidence, INFINITY).residence_misfit -
-                  inference->best.residence_misfit;
-
-    if (queued < SIDE_JOBS_MIN || inference->sums.timed - queued < SIDE_JOBS_MIN ||
-        worse_by(inference, INFINITY) < KNEE_GAIN_MIN ||
-        gain / inference->noise < RESIDENCE_GAIN_MIN || has_rival(inference) ||
-        !knee_has_shape(&inference->evidence, servers))
-        return 0;
-    return servers;
-}
-
-/* The most jobs that the device is handed at once, or 0 if that is unknown. */
-static double device_depth(const struct inference *inference)
-{
-    const struct station_facts *facts = &inference->station->facts;
-
-    return facts->device_depth ? facts->device_depth : facts->depth;
-}
-
-/*
- * A device that was handed all that it takes, and was no slower for it, is limited by that. So is
- * one that had a backlog nearly throughout, since it cannot be given more.
- */
-static double servers_from_depth(const struct inference *inference)
-{
-    double depth = device_depth(inference);
-
-    if (depth == 0 || jobs_finding(inference->station, depth - 1) < SIDE_JOBS_MIN)
-        return 0;
-    return is_backlogged(inference, depth) || is_plausible(inference, depth) ? depth : 0;
-}
-
-static double infer_servers(const struct inference *inference)
-{
-    double servers = servers_from_waits(inference), depth = device_depth(inference);
-
-    if (!servers)
-        servers = servers_from_knee(inference);
-    if (!servers || (depth > 0 && servers > depth))
-        servers = servers_from_depth(inference);
-    return servers ? servers : undefined(REASON_NO_KNEE);
-}
-
-/* The fewest servers that the evidence allows, among those that many jobs have put to the test. */
-static double fewest_servers(const struct inference *inference)
-{
-    double tested = 1;
-
-    if (!knee_has_shape(&inference->evidence, inference->best_servers))
-        return 1;
-    for (uint32_t k = 0; (k = next_candidate(inference, k));) {
-        if (worse_by(inference, k) < RULED_OUT)
-            break;
-        tested = k;
-    }
-    return tested;
-}
-
-/* Three standard errors of a mean over this many jobs, as a share of it. */
-static double uncertainty(const struct inference *inference, double jobs)
-{
-    return 3 * sqrt(fmax(inference->evidence.variation, 1) / jobs);
-}
 
 /*
  * The loop is Erlang's B recursion, for the chance that a station with no queue turns a job away.
@@ -305,34 +54,69 @@ double capacity_erlang_wait(double servers, double load)
     return blocked / (1 - load * (1 - blocked)) / (servers * (1 - load));
 }
 
+/* Three standard errors of a mean over this many jobs, as a share of it. */
+static double uncertainty(const struct evidence *evidence, double jobs)
+{
+    return 3 * sqrt(fmax(evidence->count.variation, 1) / jobs);
+}
+
+/* Each server does one job per mean service time, which is busy time over completions. */
+static double capacity_with(const struct station *station, double servers)
+{
+    return ratio(servers * (double)station_sums(station).completions,
+                 capacity_busy_server_seconds(station, servers), REASON_NEVER_BUSY);
+}
+
+/* Jobs that were in service at the start end having used little of the interval's busy time. */
+static double without_head_start(const struct evidence *evidence, const struct figures *figures,
+                                 double capacity)
+{
+    return capacity * (1 - fmin(figures->n_start, evidence->count.servers) / figures->completions);
+}
+
 /*
  * The run's capacity is the more precise. The interval's own replaces it when the two differ by
  * more than noise, or the interval did more than the run's allows: the jobs have then changed.
  */
-static double current_capacity(const struct inference *inference, const struct figures *figures,
-                               double servers)
+static double capacity_of_servers(const struct evidence *evidence, const struct figures *figures)
 {
-    double of_run = capacity_with(inference, servers);
-    double now =
-        servers * figures->completions / capacity_busy_server_seconds(figures->station, servers);
+    double of_run = capacity_with(evidence->history, evidence->count.servers);
+    double now = capacity_with(figures->station, evidence->count.servers), noise;
 
     if (figures->completions == 0 || !isfinite(now))
         return of_run;
-    if (fabs(log(now / of_run)) > uncertainty(inference, figures->completions) ||
+    noise = exp(uncertainty(evidence, figures->completions));
+    if (now * noise < of_run || without_head_start(evidence, figures, now) > noise * of_run ||
         figures->throughput > of_run)
         return now;
     return of_run;
 }
 
-static void describe(const struct inference *inference, struct figures *figures, double servers)
+static void set_single(struct figures *figures, double jobs_per_second, enum limiter limiter)
 {
     struct capacity *capacity = &figures->capacity;
+
+    capacity->capacity = jobs_per_second;
+    capacity->low = jobs_per_second / (1 + PRECISION);
+    capacity->high = jobs_per_second / (1 - PRECISION);
+    capacity->load = ratio(figures->throughput, jobs_per_second, REASON_NO_COMPLETIONS);
+    if (capacity->load > 1)
+        capacity->load = 1;
+    capacity->is_rate_limit = limiter == LIMITER_RATE;
+    if (capacity->load >= HELD_LOAD)
+        figures->limited_by = limiter;
+}
+
+static void describe_servers(const struct evidence *evidence, struct figures *figures)
+{
+    struct capacity *capacity = &figures->capacity;
+    double servers = evidence->count.servers;
     double busy = capacity_busy_server_seconds(figures->station, servers);
     double occupancy = ratio(busy / servers, figures->seconds, REASON_NO_TIME);
 
+    set_single(figures, capacity_of_servers(evidence, figures),
+               evidence->count.is_depth ? LIMITER_DEPTH : LIMITER_SERVERS);
     capacity->servers = servers;
-    capacity->capacity = current_capacity(inference, figures, servers);
-    capacity->load = figures->throughput / capacity->capacity;
     capacity->job_service_time = ratio(busy, figures->completions, REASON_NO_COMPLETIONS);
     capacity->response_time =
         capacity->job_service_time *
@@ -341,43 +125,205 @@ static void describe(const struct inference *inference, struct figures *figures,
                             capacity->response_time, REASON_NEVER_BUSY);
 }
 
-/* `why` is an undefined figure, which carries its reason. */
-static void withhold(struct capacity *capacity, double why)
+/*
+ * Steady arrivals below the capacity also give one throughput with a queue that wanders, and a
+ * fixed number of users at a device of fixed latency is metered too. So each sign needs a second.
+ */
+static bool plateau_is_ceiling(const struct evidence *evidence)
 {
-    *capacity = (struct capacity){why, why, why, why, why, why, why, why, why};
+    const struct plateau *plateau = &evidence->plateau;
+    const struct station *history = evidence->history;
+    double slowed = plateau->mean_queue / plateau->rate / evidence->slowing.unqueued_stay;
+    bool mostly_waited = (double)history->totals[TOTAL_WAIT_NS] >
+                         (1 - 1.0 / QUEUED) * (double)station_sums(history).residence_ns;
+
+    if (plateau->rate == 0 || plateau->error > PLATEAU_ERROR_MAX)
+        return false;
+    if (plateau->is_metered)
+        return plateau->follows_burst || plateau->is_flat_from_half || slowed >= QUEUED ||
+               mostly_waited;
+    if (plateau->follows_burst && mostly_waited)
+        return true;
+    return plateau->is_flat_from_quarter || (plateau->is_flat_from_half && slowed >= BACKLOGGED);
+}
+
+/* Servers of one constant service time do a whole number of jobs in that time. */
+static bool fits_constant_servers(const struct evidence *evidence)
+{
+    const struct level *alone = visited_level(evidence->history, 0);
+    double stay = alone && alone->timed ? seconds_of(alone->residence_ns) / (double)alone->timed
+                                        : evidence->slowing.unqueued_stay;
+    double at_work = evidence->plateau.rate * stay;
+
+    if (!isnan(evidence->count.servers))
+        return evidence->count.is_certain || at_work > evidence->count.servers / BURST;
+    return at_work <= CONSTANT_SERVERS_MAX &&
+           fabs(round(at_work) - at_work) < fmin(WHOLE * at_work, 0.25) &&
+           evidence->slowing.peak_rate < BURST * evidence->plateau.rate;
+}
+
+/*
+ * Servers that are all taken give a plateau as well. But they are never faster with a short queue,
+ * and their departures are even only if every job takes the same time.
+ */
+static bool plateau_is_rate_limit(const struct evidence *evidence)
+{
+    const struct plateau *plateau = &evidence->plateau;
+
+    if (plateau->is_even)
+        return plateau->follows_burst || !fits_constant_servers(evidence);
+    return plateau->follows_burst && !evidence->count.is_certain;
+}
+
+static void describe_plateau(const struct evidence *evidence, struct figures *figures)
+{
+    const struct plateau *plateau = &evidence->plateau;
+    enum limiter limiter = plateau_is_rate_limit(evidence) ? LIMITER_RATE : LIMITER_SERVERS;
+    bool bursts = limiter == LIMITER_RATE && figures->throughput > (1 + PRECISION) * plateau->rate;
+
+    set_single(figures,
+               limiter == LIMITER_RATE ? plateau->rate : fmax(plateau->rate, figures->throughput),
+               limiter);
+    figures->capacity.at_least = fmax(figures->capacity.at_least, plateau->rate);
+    if (bursts && plateau->recent_share == 0)
+        figures->limited_by = LIMITER_NONE;
+    if (plateau->recent_share >= HELD_SHARE)
+        figures->limited_by = limiter;
+}
+
+/* Bursts too short for a plateau still leave their mark: long queues move slower than short ones.
+ */
+static bool slowing_is_rate_limit(const struct evidence *evidence)
+{
+    const struct slowing *slowing = &evidence->slowing;
+
+    return slowing->factor >= QUEUED && slowing->peak_rate >= BURST * slowing->top_rate &&
+           fabs(slowing->final_rate / slowing->top_rate - 1) <= PRECISION / 2;
+}
+
+static void describe_range(const struct evidence *evidence, struct capacity *capacity)
+{
+    const struct plateau *plateau = &evidence->plateau;
+
+    /* The stays of a burst are mixed with the others, so they bound nothing. */
+    if (plateau->follows_burst) {
+        capacity->low = plateau->rate / (1 + 3 * plateau->error);
+        return;
+    }
+    capacity->low = fmax(
+        evidence->slowing.low,
+        capacity->at_least /
+            (1 + 1.5 * uncertainty(evidence, (double)station_sums(evidence->history).completions)));
+    if (evidence->slowing.high > capacity->at_least) {
+        capacity->high = evidence->slowing.high;
+        capacity->capacity = capacity->load = undefined(REASON_ONLY_A_RANGE);
+    }
+}
+
+/*
+ * Servers cannot do more than a backlog has since got out of them. And stays that stop growing past
+ * the knee come from a time of higher latency, in which more jobs were present but none waited.
+ */
+static bool servers_stand(const struct evidence *evidence, const struct figures *figures)
+{
+    const struct slowing *slowing = &evidence->slowing;
+    double servers = evidence->count.servers;
+
+    if (isnan(servers))
+        return false;
+    if (!evidence->count.is_certain && slowing->below_queue > PAST_THE_KNEE * servers &&
+        slowing->steepest * capacity_with(evidence->history, servers) < LEVELLED_OFF)
+        return false;
+    return !evidence->plateau.follows_burst ||
+           capacity_of_servers(evidence, figures) <= (1 + PRECISION) * evidence->plateau.rate;
+}
+
+static void describe(const struct evidence *evidence, struct figures *figures)
+{
+    bool has_ceiling = plateau_is_ceiling(evidence);
+
+    if (servers_stand(evidence, figures) && !(has_ceiling && plateau_is_rate_limit(evidence)))
+        describe_servers(evidence, figures);
+    else if (has_ceiling)
+        describe_plateau(evidence, figures);
+    else if (slowing_is_rate_limit(evidence))
+        set_single(figures, evidence->slowing.top_rate, LIMITER_RATE);
+    else
+        describe_range(evidence, &figures->capacity);
+}
+
+/* `why` is an undefined figure, which carries its reason. */
+static void withhold(struct capacity *capacity, double why, double sustained)
+{
+    *capacity =
+        (struct capacity){why, why, why, why, why, why, why, why, why, why, why, why, false};
+    capacity->high = undefined(REASON_NO_CEILING);
+    if (sustained > 0)
+        capacity->at_least = capacity->low = sustained;
 }
 
 void capacity_infer(const struct station *history, struct figures *figures)
 {
+    uint32_t flags = history->flags | figures->station->flags;
     struct capacity *capacity = &figures->capacity;
-    struct inference inference;
-    double servers, fewest;
+    struct evidence evidence = {.history = history};
+    double sustained = sustained_rate(history);
 
-    withhold(capacity, undefined(REASON_TOO_FEW_JOBS));
-    if ((history->flags | figures->station->flags) & (STATION_NO_QUEUE | STATION_NO_LEVELS))
+    if (flags & (STATION_NO_QUEUE | STATION_NO_LEVELS)) {
         withhold(capacity,
-                 undefined(history->flags & STATION_NO_QUEUE ? REASON_NO_QUEUE : REASON_NO_LEVELS));
-    if (figures->completions > 0)
-        capacity->at_least = figures->throughput;
-    inference.station = history;
-    inference.sums = station_sums(history);
-    if (reason_of(capacity->servers) != REASON_TOO_FEW_JOBS || inference.sums.timed < JOBS_MIN)
+                 undefined(history->flags & STATION_NO_QUEUE ? REASON_NO_QUEUE : REASON_NO_LEVELS),
+                 sustained);
         return;
-    knee_gather(&inference.evidence, history);
-    if (!inference.evidence.count)
+    }
+    if (!servers_infer(history, &evidence.count)) {
+        withhold(capacity, undefined(REASON_TOO_FEW_JOBS), sustained);
         return;
-    find_best(&inference);
-    servers = infer_servers(&inference);
-    if (isnan(servers))
-        withhold(capacity, servers);
-    else
-        describe(&inference, figures, servers);
-    fewest = isnan(servers) ? fewest_servers(&inference) : ceil(servers * (1 - RIVAL_DISTANCE));
-    capacity->servers_at_least = capacity->servers_likely = fewest;
-    if (isfinite(inference.best_servers) &&
-        knee_has_shape(&inference.evidence, inference.best_servers))
-        capacity->servers_likely = inference.best_servers;
-    capacity->at_least =
-        fmax(figures->throughput, current_capacity(&inference, figures, fewest) /
-                                      (1 + uncertainty(&inference, inference.sums.timed)));
+    }
+    evidence.plateau = plateau_find(history, figures->seconds);
+    evidence.slowing = slowing_find(history, evidence.count.variation);
+    withhold(capacity, undefined(REASON_NO_KNEE),
+             evidence.plateau.follows_burst ? evidence.plateau.rate : sustained);
+    capacity->servers_at_least = evidence.count.fewest;
+    capacity->servers_likely = evidence.count.likely;
+    if (evidence.count.bend)
+        capacity->bend = evidence.count.bend;
+    describe(&evidence, figures);
+    /* These have one server by their nature, so only their kind can tell what else limits them. */
+    if (kind_figures(history->kind)->serving_seconds) {
+        figures->limited_by = LIMITER_NONE;
+        capacity->is_rate_limit = false;
+    }
+}
+
+static bool is_same(double a, double b)
+{
+    return a == b || (isnan(a) && isnan(b));
+}
+
+/* A packet that is dropped leaves its queue without using the link. */
+static double served_share(const struct station *history)
+{
+    double completions = (double)station_sums(history).completions;
+
+    return history->kind->role == ROLE_LINK && completions > 0
+               ? fmax(1 - (double)history->totals[TOTAL_LEFT_UNSERVED] / completions, 0)
+               : 1;
+}
+
+void capacity_settle(const struct station *history, const struct capacity *inferred,
+                     struct capacity *capacity)
+{
+    bool is_kinds = kind_figures(history->kind)->serving_seconds ||
+                    !is_same(capacity->capacity, inferred->capacity);
+
+    if (!isnan(capacity->at_least))
+        capacity->at_least = inferred->at_least * served_share(history);
+    if (capacity->at_least > capacity->capacity)
+        capacity->at_least = capacity->capacity;
+    if (is_kinds && isnan(capacity->capacity)) {
+        capacity->low = capacity->at_least;
+        capacity->high = undefined(REASON_NO_CEILING);
+    } else if (is_kinds) {
+        capacity->low = capacity->high = capacity->capacity;
+    }
 }

@@ -52,7 +52,7 @@ void pool_figures(const struct figures *members, size_t count, struct figures *p
         pool->utilization += member->utilization / (double)count;
         pool->n_max = fmax(pool->n_max, member->n_max);
         waited += or_zero(member->wait_time) * member->timed_jobs;
-        load += member->utilization == 0 ? 0 : member->capacity.load;
+        load += member->utilization == 0 ? or_zero(member->capacity.load) : member->capacity.load;
     }
     pool->service_time = ratio(pool->busy_seconds, pool->completions, REASON_NO_COMPLETIONS);
     pool->response_time = ratio(pool->job_seconds, pool->completions, REASON_NO_COMPLETIONS);

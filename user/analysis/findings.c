@@ -23,13 +23,15 @@
  * tests/unit/test_findings.c requires that 9 are reported.
  */
 #define IMBALANCE_MIN_JOBS 8
+/* A throughput of this many times a rate limit is more than the jitter of keeping to it. */
+#define BURST 1.1
 
 struct cause {
     double term;
     const char *words;
 };
 
-PRINTF_LIKE(2) static void say(struct sentence *sentence, const char *format, ...)
+void sentence_add(struct sentence *sentence, const char *format, ...)
 {
     size_t length = strlen(sentence->text);
     va_list arguments;
@@ -76,11 +78,11 @@ static void say_causes(struct sentence *sentence, const struct estimate *estimat
         double percent = round(100 * causes[i].term / widening);
 
         if (i == 0)
-            say(sentence, ": %.0f%% of the gap comes from %s", percent, causes[i].words);
+            sentence_add(sentence, ": %.0f%% of the gap comes from %s", percent, causes[i].words);
         else if (percent >= 1)
-            say(sentence, ", %.0f%% from %s", percent, causes[i].words);
+            sentence_add(sentence, ", %.0f%% from %s", percent, causes[i].words);
         else if (percent <= -100 * TOLERANCE)
-            say(sentence, ", partly offset by %s", causes[i].words);
+            sentence_add(sentence, ", partly offset by %s", causes[i].words);
     }
 }
 
@@ -90,10 +92,10 @@ static void say_agreement(struct sentence *sentence, const struct estimate *esti
     struct cause causes[3];
 
     list_causes(estimate, causes);
-    say(sentence, ": the estimate is within %.0f%%", 100 * TOLERANCE);
+    sentence_add(sentence, ": the estimate is within %.0f%%", 100 * TOLERANCE);
     if (causes[0].term > 2 * TOLERANCE && causes[2].term < 0)
-        say(sentence, ", but only because the effect of %s cancels that of %s", causes[0].words,
-            causes[2].words);
+        sentence_add(sentence, ", but only because the effect of %s cancels that of %s",
+                     causes[0].words, causes[2].words);
 }
 
 struct sentence station_verdict(const struct figures *figures)
@@ -102,21 +104,22 @@ struct sentence station_verdict(const struct figures *figures)
     struct sentence sentence = {""};
 
     if (isnan(estimate->error)) {
-        say(&sentence, "S/(1-U) gives no estimate, because %s",
-            reason_text(reason_of(estimate->error)));
+        sentence_add(&sentence, "S/(1-U) gives no estimate, because %s",
+                     reason_text(reason_of(estimate->error)));
         if (!isnan(figures->response_time))
-            say(&sentence, "; measured %s", human_seconds(figures->response_time).text);
+            sentence_add(&sentence, "; measured %s", human_seconds(figures->response_time).text);
     } else {
-        say(&sentence, "S/(1-U) gives %s, measured %s", human_seconds(estimate->response_time).text,
-            human_seconds(figures->response_time).text);
+        sentence_add(&sentence, "S/(1-U) gives %s, measured %s",
+                     human_seconds(estimate->response_time).text,
+                     human_seconds(figures->response_time).text);
         if (isnan(estimate->from_arrivals))
-            say(&sentence, ": no job arrived, so this is only the queue draining");
+            sentence_add(&sentence, ": no job arrived, so this is only the queue draining");
         else if (fabs(estimate->error) <= TOLERANCE)
             say_agreement(&sentence, estimate);
         else
             say_causes(&sentence, estimate);
     }
-    say(&sentence, ".");
+    sentence_add(&sentence, ".");
     return sentence;
 }
 
@@ -137,6 +140,10 @@ void station_remarks(const struct figures *figures, struct notes *notes)
     if (bridged > 0)
         notes_add(notes, "%.0f of the arrivals and departures happened while it was not observed",
                   bridged);
+    if (figures->capacity.is_rate_limit && figures->throughput > BURST * figures->capacity.capacity)
+        notes_add(notes, "it did %s/s, above its rate limit of %s/s: a burst does not last",
+                  human_number(figures->throughput).text,
+                  human_number(figures->capacity.capacity).text);
     if (*station->facts.netns)
         notes_add(notes, "in the network namespace of %s%s", station->facts.netns,
                   station->facts.netns_is_abandoned

@@ -1,7 +1,7 @@
 /*
  * Fits the curve of knee.h by weighted least squares on the logarithms. For a given number of
  * servers each point implies a service time. Their weighted mean is the fit, and their scatter
- * around it is the misfit. capacity.c compares the misfits of different numbers of servers.
+ * around it is the misfit. servers.c compares the misfits of different numbers of servers.
  */
 #include "analysis/knee.h"
 
@@ -45,6 +45,25 @@
 #define SHAPE_MISS_MAX 0.2
 #define SLOPE_MIN 0.7
 #define SLOPE_MAX 1.4
+
+/*
+ * What makes a knee sharp. Before it, stays rise by no more than the first share beyond noise, and
+ * surely by less than the second. After it, they rise at least this share as fast as the capacity
+ * implies. Laxer limits take dies for fewer servers than they are, and stricter ones withhold true
+ * servers: tools/checks/capacity_shapes.py measures both.
+ */
+#define FLAT_RISE 0.04
+#define FLAT_RISE_MAX 0.45
+#define FLAT_START_MAX 0.6 /* Of the servers. Any curve looks flat over a shorter stretch. */
+#define SHARP_SLOPE_MIN 0.9
+#define SHARP_NOISE 2
+/* Steady jobs soon free a server, so that the first few to queue wait less than that. */
+#define STEADIER_VARIATION 0.15
+#define STEADIER_SLOPE_MIN 0.8
+/* Several servers never slow faster than this. A rate limit behind a burst does. */
+#define SHARP_SLOPE_MAX 1.3
+/* Where only one queue length lies past the knee, its stay in service times that proves one. */
+#define LONE_STAY_MIN 1.5
 
 struct pool {
     double jobs, seconds;
@@ -169,27 +188,35 @@ struct line_fit {
     double weight, x, y, xx, xy;
 };
 
-static void line_add(struct line_fit *line, const struct knee_point *point)
+static void line_add(struct line_fit *line, double weight, double x, double y)
 {
-    line->weight += point->weight;
-    line->x += point->weight * point->log_n;
-    line->y += point->weight * point->log_time;
-    line->xx += point->weight * point->log_n * point->log_n;
-    line->xy += point->weight * point->log_n * point->log_time;
+    line->weight += weight;
+    line->x += weight * x;
+    line->y += weight * y;
+    line->xx += weight * x * x;
+    line->xy += weight * x * y;
+}
+
+struct slope {
+    double value, error;
+};
+
+/* Points at a single queue length have no slope, so both members are then NaN. */
+static struct slope slope_of(const struct line_fit *line)
+{
+    double spread = line->weight > 0 ? line->xx - line->x * line->x / line->weight : 0;
+
+    if (spread < 1e-6)
+        return (struct slope){NAN, NAN};
+    return (struct slope){(line->xy - line->x * line->y / line->weight) / spread, 1 / sqrt(spread)};
 }
 
 /* True unless the slope is outside the range by over three standard errors. */
 static bool slope_within(const struct line_fit *line, double least, double most)
 {
-    double spread = line->weight > 0 ? line->xx - line->x * line->x / line->weight : 0;
-    double slope, noise;
+    struct slope slope = slope_of(line);
 
-    /* Points at a single queue length have no slope to object to. */
-    if (spread < 1e-6)
-        return true;
-    slope = (line->xy - line->x * line->y / line->weight) / spread;
-    noise = 3 / sqrt(spread);
-    return slope + noise >= least && slope - noise <= most;
+    return !(slope.value + 3 * slope.error < least || slope.value - 3 * slope.error > most);
 }
 
 bool knee_has_shape(const struct knee_evidence *evidence, double servers)
@@ -201,9 +228,9 @@ bool knee_has_shape(const struct knee_evidence *evidence, double servers)
         const struct knee_point *point = &evidence->points[i];
 
         if (point->log_n <= log_servers + 1e-9)
-            line_add(&flat, point);
+            line_add(&flat, point->weight, point->log_n, point->log_time);
         if (point->log_n >= log_servers - 1e-9)
-            line_add(&rising, point);
+            line_add(&rising, point->weight, point->log_n, point->log_time);
         weights += point->weight;
         points++;
     }
@@ -212,4 +239,54 @@ bool knee_has_shape(const struct knee_evidence *evidence, double servers)
                2 * points + weights * SHAPE_MISS_MAX * SHAPE_MISS_MAX &&
            slope_within(&flat, SLOPE_MIN - 1, 1 - SLOPE_MIN) &&
            slope_within(&rising, SLOPE_MIN, SLOPE_MAX);
+}
+
+/* Waiting averages over many services, so the stays of long queues vary less than service does. */
+static double service_variation(const struct knee_evidence *evidence, double servers)
+{
+    double turns = 0, squares = 0;
+
+    for (size_t i = 0; i < evidence->count && evidence->points[i].is_residence; i++) {
+        double turn = fmax(exp(evidence->points[i].log_n) / servers, 1);
+
+        turns += evidence->points[i].jobs * turn;
+        squares += evidence->points[i].jobs * turn * turn;
+    }
+    return fmax(fmin(evidence->variation * squares / turns, 1), evidence->variation);
+}
+
+static bool is_flat(struct slope slope)
+{
+    return !(slope.value - SHARP_NOISE * slope.error > FLAT_RISE ||
+             slope.value + SHARP_NOISE * slope.error > FLAT_RISE_MAX);
+}
+
+static bool is_steep(struct slope slope, double servers, double variation)
+{
+    return slope.value + SHARP_NOISE * slope.error >=
+               (variation < STEADIER_VARIATION ? STEADIER_SLOPE_MIN : SHARP_SLOPE_MIN) &&
+           (servers == 1 || slope.value - SHARP_NOISE * slope.error <= SHARP_SLOPE_MAX);
+}
+
+/* On linear axes, with n in servers and stays in service times: the slopes are then 0 and 1. */
+bool knee_is_sharp(const struct knee_evidence *evidence, double servers, double service_time)
+{
+    double variation = service_variation(evidence, servers), stay = 0;
+    struct line_fit before = {0}, after = {0};
+
+    for (size_t i = 0; i < evidence->count && evidence->points[i].is_residence; i++) {
+        const struct knee_point *point = &evidence->points[i];
+        double n = exp(point->log_n) / servers;
+
+        stay = exp(point->log_time) / service_time;
+        if (n <= 1 + 1e-9)
+            line_add(&before, 1 / (variation / point->jobs + pow(RESIDENCE_SLACK, 2)), n, stay);
+        else
+            line_add(&after, point->weight / (n * n), n, stay);
+    }
+    if (!is_flat(slope_of(&before)) ||
+        (servers > 2 && exp(evidence->points[0].log_n) > FLAT_START_MAX * servers))
+        return false;
+    return isnan(slope_of(&after).value) ? servers <= 2 || stay >= LONE_STAY_MIN
+                                         : is_steep(slope_of(&after), servers, variation);
 }

@@ -42,3 +42,8 @@ struct knee_fit knee_try(const struct knee_evidence *evidence, double servers);
  * can tell: flat, then in proportion to n.
  */
 bool knee_has_shape(const struct knee_evidence *evidence, double servers);
+/*
+ * Whether the stays bend all at once, as behind one queue. Where each job is bound to one server,
+ * as to a die of an SSD, they rise from the start and reach their final slope only slowly.
+ */
+bool knee_is_sharp(const struct knee_evidence *evidence, double servers, double service_time);

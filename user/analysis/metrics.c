@@ -102,7 +102,7 @@ static const struct metric common_metrics[] = {
     FIGURE("capacity", UNIT_PER_SECOND, capacity.capacity,
            "The most jobs it could complete a second"),
     FIGURE("capacity_at_least", UNIT_PER_SECOND, capacity.at_least,
-           "A lower bound on its capacity"),
+           "A rate that it was seen to sustain"),
     FIGURE("load", UNIT_FRACTION, capacity.load, "Throughput over capacity"),
 };
 

@@ -39,6 +39,8 @@ struct kind_figures {
     double (*serving_seconds)(const struct figures *figures);
     /* For a kind whose owners count bytes: those of the whole station. */
     uint128_t (*bytes)(const struct station *station);
+    /* The bytes that count against a limit on its bandwidth, if not those of its metrics. */
+    double (*limited_bytes)(const struct station *station);
     /* Adds what needs saying, in short phrases without the station's name. */
     void (*remark)(const struct figures *figures, struct notes *notes);
     /* The names of the few metrics that the table shows under such stations, ending in NULL. */

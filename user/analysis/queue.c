@@ -290,6 +290,7 @@ void queue_analyse(const struct station *station, struct figures *figures)
     counters.idle_ns = counters.sums.time_ns - counters.sums.busy_ns;
     figures->station = station;
     figures->ownership = NULL;
+    figures->limited_by = LIMITER_NONE;
     apply_laws(figures, &counters.sums);
     read_timestamps(figures, &counters.sums);
     find_longest_queue(figures, &counters);
@@ -297,7 +298,9 @@ void queue_analyse(const struct station *station, struct figures *figures)
     find_largest_errors(figures);
     estimate_ha1(figures, &counters);
     estimate_ha2(figures, &counters);
-    set_all(&figures->capacity, sizeof(figures->capacity), undefined(REASON_TOO_FEW_JOBS));
+    set_all(&figures->capacity, offsetof(struct capacity, is_rate_limit),
+            undefined(REASON_TOO_FEW_JOBS));
+    figures->capacity.is_rate_limit = false;
     if (station->flags & STATION_NO_QUEUE)
         withdraw_times(figures, REASON_NO_QUEUE);
     else if (station->flags & STATION_NO_LEVELS)

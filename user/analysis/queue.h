@@ -27,14 +27,27 @@ struct estimate {
 
 struct capacity {
     double servers;
-    double capacity; /* Jobs a second. */
-    double at_least; /* A lower bound on `capacity`, which is often known when that is not. */
+    double capacity;  /* Jobs a second. */
+    double at_least;  /* A rate that it was seen to sustain. */
+    double low, high; /* Where the evidence puts `capacity`. `high` alone may be undefined. */
     /* Where `servers` is undefined: the fewest that the evidence allows, and the best guess. */
     double servers_at_least, servers_likely;
-    double load;             /* Throughput over capacity. */
+    double bend; /* The queue length at which its stays clearly bend, even if not sharply. */
+    double load; /* Throughput over capacity. */
     double job_service_time; /* What one job takes when it does not wait. */
     /* R as that many servers would give it, and (R - estimate) / estimate. */
     double response_time, error;
+    bool is_rate_limit; /* `capacity` is a rate that is allowed, so a burst may pass it. */
+};
+
+/* What holds a station's jobs back now. */
+enum limiter {
+    LIMITER_NONE,
+    LIMITER_SERVERS, /* All that it can serve at once are taken. */
+    LIMITER_DEPTH,   /* It admits no more at once, though it might serve more. */
+    LIMITER_RATE,    /* So many jobs or bytes a second, however many are present. */
+    LIMITER_CGROUP,
+    LIMITER_SHAPER,
 };
 
 struct ownership;
@@ -55,6 +68,7 @@ struct figures {
     struct assumption_errors errors, max_errors; /* Overall, and at the worst queue length. */
     struct estimate ha1, ha2;
     struct capacity capacity;          /* Undefined until capacity_infer() fills it. */
+    enum limiter limited_by;           /* Set with `capacity`, or by the kind's adjust(). */
     const struct ownership *ownership; /* NULL without --by, and for a kind without owners. */
 };
 

@@ -11,12 +11,16 @@
 #include "analysis/capacity.h"
 #include "analysis/metrics.h"
 #include "analysis/server.h"
+#include "analysis/shared_links.h"
 #include "base/text.h"
+
+#define SERVERS_ASSUMED_MAX 4096
 
 /* A resource's sums over the observation, before they are divided among the jobs. */
 struct usage {
     double seconds, completions, job_seconds;
-    double serving_seconds; /* Summed over the servers. */
+    double serving_seconds;  /* Summed over the servers. */
+    double yielding_seconds; /* Left out of that. */
     double servers;
     bool at_least; /* As in struct resource. */
 };
@@ -40,6 +44,12 @@ static struct usage device_usage(const struct figures *figures)
     const struct capacity *capacity = &figures->capacity;
     double servers = or_else(capacity->servers, or_else(capacity->servers_at_least, 1));
 
+    /* One that has room under a stated limit is taken to have the servers to reach it. */
+    if (capacity->is_rate_limit && isnan(capacity->servers) &&
+        figures->limited_by == LIMITER_NONE && capacity->load > 0)
+        servers = fmax(servers, fmin(ceil(capacity_busy_server_seconds(figures->station, servers) /
+                                          figures->seconds / capacity->load),
+                                     SERVERS_ASSUMED_MAX));
     return (struct usage){
         .seconds = figures->seconds,
         .completions = figures->completions,
@@ -69,6 +79,37 @@ static struct usage link_usage(const struct figures *figures)
     return usage;
 }
 
+bool resource_has_rate_limit(const struct resource *resource)
+{
+    const struct capacity *capacity = resource->station ? &resource->station->capacity : NULL;
+
+    return capacity && capacity->load > 0 && (capacity->is_rate_limit || isnan(capacity->servers));
+}
+
+void resource_hold_to_rate(struct resource *resource, const struct system_figures *system,
+                           double own_share)
+{
+    const struct capacity *capacity = &resource->station->capacity;
+    double background = capacity->load * (1 - own_share);
+    /* What it was seen to be capable of still counts, if that falls short of a stated limit. */
+    double shown = resource->throughput_range.low;
+
+    resource->at_least = false;
+    resource->utilization = capacity->load * own_share;
+    if (!isnan(resource->background_utilization))
+        resource->background_utilization = background;
+    resource->max_throughput = system->throughput * (1 - background) / resource->utilization;
+    resource->throughput_range.low =
+        fmax(fmin(shown, resource->max_throughput), system->throughput);
+    resource->throughput_range.high =
+        resource->max_throughput * capacity->high / capacity->capacity;
+}
+
+bool resource_is_held_by_cgroup(const struct resource *resource)
+{
+    return resource->station && resource->station->limited_by == LIMITER_CGROUP;
+}
+
 /* `resource` says what it is, and gets its figures here. One that no job used is left out. */
 static void add_resource(struct system_figures *system, struct resource resource,
                          struct usage usage)
@@ -88,7 +129,30 @@ static void add_resource(struct system_figures *system, struct resource resource
     resource.throughput_range.low = resource.max_throughput;
     resource.throughput_range.high =
         usage.at_least ? undefined(REASON_NO_KNEE) : resource.max_throughput;
+    if (resource_has_rate_limit(&resource) && system->throughput > 0)
+        resource_hold_to_rate(&resource, system, 1);
     system->resources[system->resource_count++] = resource;
+}
+
+/* Interrupts take a member's time as jobs do. Work that yields leaves it as good as free. */
+static void add_member(struct resource *pool, struct usage *usage, const struct figures *member)
+{
+    struct member_time time = pool->kind->member_time ? pool->kind->member_time(member->station)
+                                                      : (struct member_time){0};
+    double serving = or_else(known_serving_seconds(member), member->busy_seconds);
+    double interrupts = seconds_of(time.interrupt_ns), yielding = seconds_of(time.yielding_ns);
+    double utilization = member->utilization + (interrupts - yielding) / member->seconds;
+
+    usage->servers++;
+    usage->seconds = member->seconds;
+    usage->completions += member->completions;
+    usage->job_seconds += fmax(member->job_seconds - yielding, serving - yielding + interrupts);
+    usage->serving_seconds += fmax(serving - yielding, 0) + interrupts;
+    usage->yielding_seconds += yielding;
+    if (!pool->busiest_member || utilization > pool->member_utilization) {
+        pool->busiest_member = member;
+        pool->member_utilization = fmin(utilization, 1);
+    }
 }
 
 static void add_pool(const struct kind *kind, const struct figures *stations, size_t count,
@@ -98,17 +162,11 @@ static void add_pool(const struct kind *kind, const struct figures *stations, si
     struct usage usage = {0};
 
     copy_text(pool.name.text, sizeof(pool.name.text), kind->name);
-    for (const struct figures *member = stations; member < stations + count; member++) {
-        if (member->station->kind != kind)
-            continue;
-        usage.servers++;
-        usage.seconds = member->seconds;
-        usage.completions += member->completions;
-        usage.job_seconds += member->job_seconds;
-        usage.serving_seconds += or_else(known_serving_seconds(member), member->busy_seconds);
-        if (!pool.busiest_member || member->utilization > pool.busiest_member->utilization)
-            pool.busiest_member = member;
-    }
+    for (const struct figures *member = stations; member < stations + count; member++)
+        if (member->station->kind == kind)
+            add_member(&pool, &usage, member);
+    pool.yielding_utilization =
+        ratio(usage.yielding_seconds, usage.servers * usage.seconds, REASON_NO_TIME);
     add_resource(system, pool, usage);
 }
 
@@ -183,8 +241,24 @@ int resources_find(const struct figures *stations, size_t count, struct system_f
                          .name = station_label(station), .kind = station->kind, .station = figures},
                      role == ROLE_LINK ? link_usage(figures) : device_usage(figures));
     }
+    join_shared_links(system);
     qsort(system->resources, system->resource_count, sizeof(*system->resources), busiest_first);
     if (system->resource_count && system->resources[0].utilization > 0)
         system->bottleneck = &system->resources[0];
     return 0;
+}
+
+void resources_hold_to_cgroups(struct system_figures *system)
+{
+    for (size_t i = 0; system->throughput > 0 && i < system->resource_count; i++) {
+        struct resource *resource = &system->resources[i];
+
+        if (!resource_is_held_by_cgroup(resource))
+            continue;
+        resource->at_least = false;
+        resource->utilization = 1;
+        resource->max_throughput = system->throughput;
+        resource->throughput_range.low = resource->throughput_range.high = system->throughput;
+    }
+    qsort(system->resources, system->resource_count, sizeof(*system->resources), busiest_first);
 }

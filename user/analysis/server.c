@@ -5,6 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "analysis/system_advice.h"
+
 /* Larger ones come of a few outliers, on which a mean over thousands of jobs does not depend. */
 #define VARIATION_MAX 3
 /* Even beside work that seems to fill a resource, the jobs were seen to get this much of it. */
@@ -112,6 +114,21 @@ static void read_competition(const struct work_entry *entry, struct system_figur
     others->as_group = 2 * work_count(entry, SERVER_OWN_GROUPED) > weighed_ns;
 }
 
+/*
+ * Interrupts on idle CPUs give way to no thread. A small share of them is only the cost of waking
+ * from idle, which goes as the load rises.
+ */
+static void add_interrupts(const struct work_entry *entry, struct server *server)
+{
+    double cpus = work_count(entry, SERVER_INTERRUPT_NS) / work_count(entry, SERVER_SEEN_NS);
+    double *background = &server->competition.background;
+
+    if (cpus < NOTABLE_SHARE * server->cpus)
+        return;
+    server->others_running += cpus;
+    *background = fmin(*background + cpus / server->cpus, BACKGROUND_MAX);
+}
+
 /* Tiers in one cgroup share its budget. NULL if there are too many. */
 static struct server_budget *budget_named(struct server *server, const struct station_label *name)
 {
@@ -185,6 +202,7 @@ int server_analyse(const struct work *work, double seconds, struct system_figure
                      work_count(entry, SERVER_THINK_SQUARES));
     read_own_use(work, system);
     read_competition(entry, system);
+    add_interrupts(entry, server);
     for (size_t i = 0; i < work->count; i++)
         if (work->entries[i].type == WORK_QUOTA || work->entries[i].type == WORK_LIMIT)
             read_budget(&work->entries[i], system);

@@ -5,6 +5,7 @@
  * than once. A thread that hands the lock to one that waited all along has shown one whole hold,
  * which makes the answer more precise if it is of the same lock.
  */
+#include "analysis/capacity.h"
 #include "analysis/server.h"
 
 /* Fewer or shorter waits than these are those of any runtime's allocator or collector. */
@@ -267,20 +268,24 @@ double server_hiding_share(const struct system_figures *system)
  */
 bool server_find_inner_lock(struct system_figures *system)
 {
-    const struct capacity *port = system->jobs_station ? &system->jobs_station->capacity : NULL;
+    const struct figures *port = system->jobs_station;
     double sleep = parked_sleep(system), away = sleep + system->time_spent[TIME_NETWORK];
     struct server_lock *lock = &system->server->lock;
-    double hold, wait;
+    double servers, service, hold, wait;
 
-    if (!port || system->jobs_station->station->kind->jobs.is_population ||
-        !(port->capacity < INNER_LOCK_MARGIN * system->resources[0].max_throughput) ||
+    if (!port || port->station->kind->jobs.is_population || isnan(port->capacity.bend))
+        return false;
+    /* The rest of a request's time blunts the knee, so a sharp one is not asked for. */
+    servers = port->capacity.bend;
+    service = capacity_busy_server_seconds(port->station, servers) / port->completions;
+    if (!(servers / service < INNER_LOCK_MARGIN * system->resources[0].max_throughput) ||
         !(away > system->response_time / 2))
         return false;
-    hold = fmin(port->servers / port->capacity, away);
+    hold = fmin(service, away);
     wait = away - hold;
     *lock = (struct server_lock){.is_inner = true,
                                  .wait = wait,
-                                 .servers = port->servers,
+                                 .servers = servers,
                                  .hold = hold,
                                  .hold_range = {hold / (1 + KNEE_ERROR), hold * (1 + KNEE_ERROR)}};
     system->time_spent[TIME_SLEEP] -= wait * sleep / away;

@@ -8,6 +8,7 @@
 #include "analysis/server.h"
 #include "analysis/system_advice.h"
 #include "base/text.h"
+#include "analysis/resource.h"
 
 /* Other work that keeps a device this busy takes whatever the jobs leave, and so gives way too. */
 #define FILLED 0.9
@@ -115,6 +116,8 @@ static bool own_device(struct resource *device, const struct work *work, double 
     left = (1 - others->background) / (1 + others->rivals * others->visit_time / present);
     set_limit(device, device->servers * left, device->demand,
               around(device->demand, sampling_error(system, 1)));
+    if (resource_has_rate_limit(device))
+        resource_hold_to_rate(device, system, fmin(device->visits / whole.visits, 1));
     return true;
 }
 

@@ -294,6 +294,8 @@ int system_analyse(const struct jobs_spec *jobs, const struct observation *obser
         (!jobs->whole_machine &&
          server_analyse(&observation->work, seconds_of(observation->duration_ns), system)))
         return -ENOMEM;
+    if (!system->server)
+        resources_hold_to_cgroups(system);
     apply_response_laws(system);
     divide_response_time(system);
     find_point(system);

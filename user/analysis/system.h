@@ -52,6 +52,8 @@ struct resource {
     const struct kind *kind;              /* NULL unless it is hardware. */
     const struct figures *station;        /* NULL for a pool, and for software. */
     const struct figures *busiest_member; /* Only for a pool. */
+    double member_utilization;   /* That member's, with interrupts and without work that yields. */
+    double yielding_utilization; /* Of a whole machine's pool: what `utilization` leaves out. */
     double visits;
     double demand;         /* The servers' summed busy time per job. */
     double residence_time; /* Over all of a job's visits, waiting included. */

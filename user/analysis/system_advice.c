@@ -6,6 +6,8 @@
 
 #include <stdio.h>
 
+#include "analysis/resource.h"
+#include "base/text.h"
 #include "analysis/server.h"
 
 /*
@@ -23,10 +25,25 @@ struct phrase remedy_by_visits(const struct resource *limit, const char *visits,
     return phrase;
 }
 
+static struct phrase raise_cgroup_limit(const struct figures *device)
+{
+    const struct station_facts *facts = &device->station->facts;
+    struct phrase remedy, printable;
+
+    snprintf(remedy.text, sizeof(remedy.text), "raise the limit of cgroup %.60s (%.30s)",
+             facts->holder, facts->holder_limit);
+    copy_printable(printable.text, sizeof(printable.text), remedy.text);
+    return printable;
+}
+
 static struct phrase hardware_remedy(const struct resource *limit, const char *job)
 {
     const struct kind_wording *wording = &limit->kind->wording;
 
+    if (resource_is_held_by_cgroup(limit))
+        return raise_cgroup_limit(limit->station);
+    if (limit->station && limit->station->capacity.is_rate_limit)
+        return (struct phrase){"raise its rate limit"};
     return wording->remedy ? wording->remedy(limit, job) : remedy_by_visits(limit, "visits", job);
 }
 
@@ -54,7 +71,12 @@ static struct phrase how_busy(const struct system_figures *system, const struct 
 {
     struct phrase phrase;
 
-    if (has_background(system, resource))
+    if (resource_is_held_by_cgroup(resource) && !system->server)
+        return (struct phrase){"held back by a cgroup"};
+    if (resource->station && resource->station->capacity.is_rate_limit)
+        snprintf(phrase.text, sizeof(phrase.text), "at %s of its rate limit",
+                 human_percent(resource->station->capacity.load).text);
+    else if (has_background(system, resource))
         snprintf(phrase.text, sizeof(phrase.text), "%s busy, plus %s with other work",
                  human_percent(resource->utilization).text,
                  human_percent(resource->background_utilization).text);
@@ -214,7 +236,7 @@ static const struct resource *pool_with_saturated_member(const struct system_fig
     for (size_t i = 0; !system->server && i < system->resource_count; i++) {
         const struct resource *pool = &system->resources[i];
 
-        if (pool->busiest_member && pool->busiest_member->utilization >= SATURATED_UTILIZATION &&
+        if (pool->busiest_member && pool->member_utilization >= SATURATED_UTILIZATION &&
             pool->kind->wording.advise_on_member)
             return pool;
     }
@@ -232,7 +254,7 @@ static void advise_on_member(const struct system_figures *system, const struct r
             claims_add(claims, CLAIM_FINDING, "saturated_member", "%s", advice.text[i]);
 
         cite_load(claim, system, pool);
-        claim_evidence(claim, "member_utilization", pool->busiest_member->utilization);
+        claim_evidence(claim, "member_utilization", pool->member_utilization);
     }
 }
 

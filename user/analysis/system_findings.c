@@ -89,6 +89,26 @@ static void warn_of_background(const struct system_figures *system, struct claim
     }
 }
 
+/* Only following the threads can tell whether the work that yields is the jobs' own. */
+static void explain_yielding(const struct system_figures *system, struct claims *claims)
+{
+    for (size_t i = 0; i < system->resource_count; i++) {
+        const struct resource *pool = &system->resources[i];
+        struct claim *claim;
+
+        if (!(pool->yielding_utilization >= NOTABLE_SHARE))
+            continue;
+        claim = claims_add(
+            claims, CLAIM_FINDING, "yielding",
+            "Work that yields keeps %s %s busy. That much is as good as free and is left "
+            "out of the demand, which is too low if that work is the %ss' own.",
+            pool->name.text, human_percent(pool->yielding_utilization).text,
+            system_job_noun(system));
+        claim_subject(claim, pool->name.text);
+        claim_evidence(claim, "yielding_utilization", pool->yielding_utilization);
+    }
+}
+
 static void explain_stacking(const struct system_figures *system, struct claims *claims)
 {
     const struct figures *top = system->slowest_stacked;
@@ -236,6 +256,7 @@ void system_claims(const struct system_figures *system, struct claims *claims)
         server_caveats(system, claims);
     } else {
         warn_of_whole_machine(system, claims);
+        explain_yielding(system, claims);
     }
     explain_stacking(system, claims);
     if (isnan(system->time_spent[TIME_RUNNING]))

@@ -31,6 +31,16 @@ static const char *const texts[REASON_COUNT] = {
     [REASON_NO_OWNERS] = "its jobs were not counted by owner",
     [REASON_WAITS_GO_ON] = "most of its waits have not ended",
     [REASON_THREADS_NOT_FOLLOWED] = "the jobs' threads were not followed",
+    [REASON_UNPAIRED] = "its requests and responses cannot be paired",
+    [REASON_NO_CEILING] = "the data shows no upper limit",
+    [REASON_ONLY_A_RANGE] = "the evidence allows only a range",
+    [REASON_NO_SUBMISSIONS] = "no job was timed from its submission",
+    [REASON_NOT_HELD_BACK] = "nothing is seen to hold it back",
+    [REASON_NO_HOLDER] = "no cgroup or shaper is seen to hold it back",
+    [REASON_NO_ACCEPTS] = "no connection was accepted",
+    [REASON_ACCEPTED_UNSEEN] = "when connections were accepted was not seen",
+    [REASON_WAITED_OUTSIDE] = "jobs waited before they joined its queue",
+    [REASON_BURST] = "a burst carried it past the rate that it can sustain",
 };
 
 double undefined(enum reason reason)

@@ -2,6 +2,7 @@
 #include "api/handle.h"
 
 #include <bpf/libbpf.h>
+#include <poll.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -103,12 +104,12 @@ static int set_every(struct opstat *opstat, const char *value)
 }
 
 /* A signal that the program handles ends the wait, so that the program can act on it. */
-static int sleep_until(void *context, int64_t deadline_ns, struct error *error)
+static int sleep_until(void *context, struct alarm alarm, struct error *error)
 {
-    struct timespec left = time_until(deadline_ns);
+    struct timespec left = time_until(alarm.deadline_ns);
 
     (void)context;
-    if (nanosleep(&left, NULL) == 0)
+    if (ppoll(&(struct pollfd){.fd = alarm.bell_fd, .events = POLLIN}, 1, &left, NULL) >= 0)
         return 1;
     return errno == EINTR ? 0 : fail_errno(error, "cannot wait for the interval's end");
 }
@@ -140,6 +141,8 @@ int opstat_set(struct opstat *opstat, const char *name, const char *value)
         return set_jobs(opstat, value);
     if (strcmp(name, "whole-machine") == 0)
         return set_switch(&opstat->session.jobs.whole_machine, value, error);
+    if (strcmp(name, "limit") == 0)
+        return stated_limits_add(&opstat->session.limits, value, error);
     if (strcmp(name, "by") == 0)
         return grouping_parse(&opstat->session.by, value, error);
     if (strcmp(name, "every") == 0)

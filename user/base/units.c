@@ -83,6 +83,63 @@ int parse_number(const char *text, double *number, struct error *error)
     return 0;
 }
 
+/* Reads "1.5", "4k" or "4Ki", and moves `*text` past it. NaN if there is no number. */
+static double read_with_prefix(const char **text)
+{
+    static const char prefixes[] = "KMGT";
+    const char *digits_end = *text + strspn(*text, "0123456789."), *prefix;
+    char *end;
+    double value = strtod(*text, &end);
+
+    if (end == *text || end != digits_end)
+        return NAN;
+    end += *end == ' ';
+    prefix = *end ? strchr(prefixes, *end == 'k' ? 'K' : *end) : NULL;
+    if (prefix) {
+        bool is_binary = *++end == 'i';
+
+        value *= pow(is_binary ? 1024 : 1000, (double)(prefix - prefixes + 1));
+        end += is_binary;
+    }
+    *text = end;
+    return value;
+}
+
+/* The most is what a double, and so a recording's JSON, holds exactly. */
+static bool is_countable(double value)
+{
+    return value >= 1 && value <= 0x1p53;
+}
+
+int parse_bytes(const char *text, uint64_t *bytes, struct error *error)
+{
+    const char *unit = text;
+    double value = read_with_prefix(&unit);
+
+    if (!is_countable(value) || (*unit && strcmp(unit, "B") != 0))
+        return fail(error, -EINVAL, "'%s' is not a size: write it like 512, 4KiB or 1MB", text);
+    *bytes = (uint64_t)llround(value);
+    return 0;
+}
+
+int parse_rate(const char *text, struct rate *rate, struct error *error)
+{
+    const char *unit = text;
+    double value = read_with_prefix(&unit);
+    bool is_of_bits = strcmp(unit, "bit/s") == 0;
+
+    rate->is_of_bytes = is_of_bits || strcmp(unit, "B/s") == 0;
+    if (isnan(value) || (!rate->is_of_bytes && strcmp(unit, "/s") != 0))
+        return fail(error, -EINVAL,
+                    "'%s' is not a rate: write it like 3000/s, 125MB/s, 1GiB/s or 100Mbit/s", text);
+    if (is_of_bits)
+        value /= 8;
+    if (!is_countable(value) || (!rate->is_of_bytes && fabs(value - round(value)) > 1e-6))
+        return fail(error, -EINVAL, "'%s' is not a whole number a second, from 1 to 9000T", text);
+    rate->per_second = (uint64_t)llround(value);
+    return 0;
+}
+
 /* Each limit is where rounding would add a digit: 9.995 prints as 10.0, and 99.95 as 100. */
 static struct human three_digits(double value, const char *unit)
 {

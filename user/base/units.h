@@ -1,6 +1,7 @@
 /* Quantities as people type and read them. */
 #pragma once
 
+#include <stdbool.h>
 #include <stdint.h>
 
 #include "base/error.h"
@@ -16,6 +17,17 @@ int parse_duration(const char *text, int64_t *ns, struct error *error);
 int parse_count(const char *text, uint64_t *count, struct error *error);
 /* A finite number. */
 int parse_number(const char *text, double *number, struct error *error);
+
+/* "512", "4KiB", "1.5MB": from 1 byte up. */
+int parse_bytes(const char *text, uint64_t *bytes, struct error *error);
+
+struct rate {
+    uint64_t per_second; /* Jobs, or bytes. */
+    bool is_of_bytes;
+};
+
+/* "3000/s", "16k/s", "125MB/s", "1GiB/s", "100Mbit/s": from 1 a second up. */
+int parse_rate(const char *text, struct rate *rate, struct error *error);
 
 /* Returned by value, for use as `printf("%s", human_seconds(x).text)`. NaN reads "-". */
 struct human {

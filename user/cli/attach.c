@@ -6,6 +6,7 @@
 #define LIVE_OPTION(member) offsetof(struct attach_settings, live.member)
 
 const struct option_spec attach_options[] = {
+    LIMIT_OPTION(offsetof(struct attach_settings, limits)),
     {"netns", "PID|NAME|PATH", set_text, LIVE_OPTION(netns),
      "measure net and tcp stations in that network namespace"},
     {"max-stations", "N", set_count, LIVE_OPTION(max_stations),
@@ -45,6 +46,7 @@ int attach(struct session *session, const struct attach_settings *settings,
     int result;
 
     options.selection = selection;
+    session->limits = settings->limits;
     if (settings->verbose)
         show_libbpf_messages();
     result = session_open_live(session, options, error);

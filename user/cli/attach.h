@@ -6,11 +6,12 @@
 
 struct attach_settings {
     struct live_options live;
+    struct stated_limits limits;
     bool verbose;
     struct notes *remarks; /* Optional: gets a copy, for a screen that covers standard error. */
 };
 
-/* --max-stations, --max-jobs, --max-owners, --per-cpu, --verbose */
+/* --limit, --max-stations, --max-jobs, --max-owners, --per-cpu, --verbose */
 extern const struct option_spec attach_options[];
 void show_libbpf_messages(void);
 

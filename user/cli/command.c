@@ -7,6 +7,7 @@
 #include "base/text.h"
 #include "base/units.h"
 #include "core/selection.h"
+#include "analysis/stated.h"
 
 int set_flag(void *field, const char *text, struct error *error)
 {
@@ -36,6 +37,11 @@ int set_duration(void *field, const char *text, struct error *error)
     int result = parse_duration(text, ns, error);
 
     return !result && *ns <= 0 ? fail(error, -EINVAL, "the duration must be above 0") : result;
+}
+
+int set_limit(void *field, const char *text, struct error *error)
+{
+    return stated_limits_add(field, text, error);
 }
 
 int set_jobs(void *field, const char *text, struct error *error)

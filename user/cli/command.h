@@ -23,6 +23,14 @@ int set_count(void *field, const char *text, struct error *error);    /* uint64_
 int set_duration(void *field, const char *text, struct error *error); /* int64_t ns, above 0 */
 int set_jobs(void *field, const char *text, struct error *error);     /* struct jobs_spec */
 
+int set_limit(void *field, const char *text, struct error *error); /* struct stated_limits */
+
+#define LIMIT_OPTION(offset)                                                                       \
+    {                                                                                              \
+        "limit", "STATION=RATE", set_limit, offset,                                                \
+            "a provisioned limit: sda=3000/s or sda=125MB/s; may repeat"                           \
+    }
+
 /* --by, for a field of type enum grouping. */
 extern const struct option_spec by_options[];
 /* --jobs and --whole-machine, for a struct jobs_spec. The second refuses a count of jobs. */

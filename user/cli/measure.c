@@ -72,13 +72,13 @@ static bool handle_signal(struct run *run, const siginfo_t *signal)
     return false;
 }
 
-static int wait_until(void *context, int64_t deadline_ns, struct error *error)
+static int wait_until(void *context, struct alarm alarm, struct error *error)
 {
     struct run *run = context;
     siginfo_t signal;
 
     (void)error;
-    while (signals_wait(&run->signals, deadline_ns, &signal))
+    while (signals_wait(&run->signals, alarm, &signal))
         if (handle_signal(run, &signal))
             return 0;
     return 1;
@@ -147,7 +147,7 @@ int measure(const struct measure_settings *settings, const struct jobs_spec *job
     session_close(&run.session);
     /* COUNT or a failure ends the measuring, never the user's work. */
     while (run.child.was_released && !child_has_ended(&run.child))
-        wait_until(&run, ENDLESS_NS, error);
+        wait_until(&run, (struct alarm){ENDLESS_NS, -1}, error);
     child_finish(&run.child);
     selection_free(&run.plan.selection);
     return result ? result : run.child.status;

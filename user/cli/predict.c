@@ -16,6 +16,7 @@ struct predict_settings {
     struct what_if what_if;
     struct source_options source;
     struct jobs_spec jobs;
+    struct stated_limits limits;
     const char *model_path, *against;
 };
 
@@ -68,6 +69,9 @@ static int read_model(struct predictor *predictor, const char *path, struct erro
             error, -EINVAL,
             "%s is a model: stations, --jobs, --whole-machine, --from and --to are for a recording",
             path);
+    if (settings->limits.count)
+        return fail(error, -EINVAL,
+                    "%s is a model: in place of --limit, give its station a rate_limit", path);
     predictor->forecast.count = 1;
     return model_read(&predictor->forecast.bases[0].models.likely, path, error);
 }
@@ -100,7 +104,7 @@ static int read_recordings(struct predictor *predictor, const struct arguments *
     const struct predict_settings *settings = predictor->settings;
     struct run_request request = {settings->source, settings->jobs,
                                   settings->what_if.users || settings->what_if.think.is_set,
-                                  .splits = true};
+                                  .splits = true, .limits = settings->limits};
     int result = 0;
 
     request.source.selection = &predictor->selection;
@@ -277,6 +281,7 @@ static const struct option_spec predict_options[] = {
      "write the model, before any what-if, for editing"},
     {"jobs", "WHAT", set_jobs, offsetof(struct predict_settings, jobs),
      "what a job is in the recording: tcp:PORT, procs, or one of COUNT"},
+    LIMIT_OPTION(offsetof(struct predict_settings, limits)),
     {"whole-machine", NULL, set_flag, offsetof(struct predict_settings, jobs.whole_machine),
      "charge all work to the jobs, and leave out their threads"},
     {0},

@@ -57,12 +57,14 @@ static struct jobs_spec choose_jobs(const struct run_request *request, const str
 }
 
 /* Only the end of a source tells of damage and of stations that were never found. */
-static int read_to_end(struct source *source, struct pieces *pieces, struct error *error)
+static int read_to_end(struct source *source, struct pieces *pieces, struct stated_limits limits,
+                       struct error *error)
 {
     struct observation next = {0};
     int result;
 
     while ((result = source_next(source, &next, error)) > 0) {
+        stated_limits_mark(&limits, &next);
         pieces->count += pieces->count < PIECES_MAX;
         if (observation_merge(&pieces->items[pieces->count - 1], &next)) {
             result = fail_no_memory(error);
@@ -70,7 +72,7 @@ static int read_to_end(struct source *source, struct pieces *pieces, struct erro
         }
     }
     observation_free(&next);
-    return result;
+    return result ? result : stated_limits_check(&limits, error);
 }
 
 static int read_pieces(struct pieces *pieces, const struct run_request *request,
@@ -87,7 +89,7 @@ static int read_pieces(struct pieces *pieces, const struct run_request *request,
     options.progress_context = &progress;
     result = source_open(&source, pieces->path, &options, error);
     if (!result)
-        result = read_to_end(source, pieces, error);
+        result = read_to_end(source, pieces, request->limits, error);
     progress_hide(&progress);
     if (!result) {
         pieces->jobs = choose_jobs(request, &source_provenance(source)->jobs);

@@ -3,6 +3,7 @@
 
 #include "import/source.h"
 #include "model/fit.h"
+#include "analysis/stated.h"
 
 /* Observations of one load, merged and analysed. */
 struct recorded_run {
@@ -20,6 +21,7 @@ struct run_request {
     struct jobs_spec jobs; /* If it has no type, the file's own choice applies. */
     bool wants_users;
     bool splits; /* Otherwise a file is one run, however its load varied. */
+    struct stated_limits limits;
 };
 
 bool is_model_file(const char *path);

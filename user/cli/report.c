@@ -6,6 +6,7 @@
 struct report_settings {
     struct presenter_settings presenter;
     struct source_options source;
+    struct stated_limits limits;
 };
 
 struct report {
@@ -56,6 +57,7 @@ static int run_report(void *context, const struct arguments *arguments, struct e
                     "report needs a recording, a block trace or a job CSV; - is standard input");
     report.settings->presenter.input = arguments->words[0];
     report.session.jobs = report.settings->presenter.jobs;
+    report.session.limits = report.settings->limits;
     report.session.by = options->by;
     options->selection = &report.selection;
     options->progress = progress_show;
@@ -79,6 +81,7 @@ static int run_report(void *context, const struct arguments *arguments, struct e
 static const struct option_spec report_options[] = {
     {"every", "DURATION", set_duration, offsetof(struct report_settings, source.every_ns),
      "one report for each DURATION rather than one for it all"},
+    LIMIT_OPTION(offsetof(struct report_settings, limits)),
     {0},
 };
 

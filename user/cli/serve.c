@@ -24,13 +24,13 @@ struct pause {
 };
 
 /* Metrics cannot carry the session's remarks, so they go to the log. */
-static int wait_until(void *context, int64_t deadline_ns, struct error *error)
+static int wait_until(void *context, struct alarm alarm, struct error *error)
 {
     const struct pause *pause = context;
 
     (void)error;
     tell_session_notes(pause->session);
-    return !signals_wait(pause->signals, deadline_ns, NULL);
+    return !signals_wait(pause->signals, alarm, NULL);
 }
 
 /* A scraper that hangs up must not end the process. */

@@ -11,6 +11,8 @@
 #define DEFAULT_JOBS 10000
 #define DEFAULT_SERVICE_NS 10e6
 #define DEFAULT_LOAD 0.5
+#define DEFAULT_BURST_NS NS_PER_SECOND
+#define DEFAULT_STALL_PERIOD_NS NS_PER_SECOND
 
 struct given_times {
     bool given;
@@ -21,6 +23,7 @@ struct simulate_settings {
     struct simulation simulation;
     struct given_times service, interarrival, think;
     double rate, load;
+    uint64_t dies;
     const char *list, *seed, *station;
     struct output_settings output;
 };
@@ -61,11 +64,32 @@ static int set_servers(void *field, const char *text, struct error *error)
     return 0;
 }
 
+static int set_sizes(void *field, const char *text, struct error *error)
+{
+    return size_mix_parse(field, text, error);
+}
+
+static int set_bucket(void *field, const char *text, struct error *error)
+{
+    return parse_rate(text, field, error);
+}
+
 #define FIELD(name) offsetof(struct simulate_settings, name)
 
 static const struct option_spec simulate_options[] = {
     {"service", "TIMES", set_times, FIELD(service), "service times (default exponential:10ms)"},
     {"servers", "K", set_servers, FIELD(simulation.servers), "a number or 'infinite' (default 1)"},
+    {"dies", "K", set_count, FIELD(dies), "K servers, with each job bound to one of them"},
+    {"sizes", "MIX", set_sizes, FIELD(simulation.sizes),
+     "SIZE[:WEIGHT],...; service is in proportion to size"},
+    {"bucket", "RATE", set_bucket, FIELD(simulation.bucket.rate),
+     "admit jobs by a token bucket: 3000/s or 125MB/s"},
+    {"burst", "D", set_duration, FIELD(simulation.bucket.burst_ns),
+     "the bucket holds the tokens of this time (default 1s)"},
+    {"stall", "D", set_duration, FIELD(simulation.stalls.length_ns),
+     "stop all service for this long, now and then"},
+    {"stall-every", "D", set_duration, FIELD(simulation.stalls.period_ns),
+     "from one stall to the next (default 1s)"},
     {"quantum", "D", set_duration, FIELD(simulation.quantum_ns),
      "serve round robin, not first come first served"},
     {"load", "SHARE", set_load, FIELD(load),
@@ -95,15 +119,16 @@ static int check_combination(const struct simulate_settings *settings, struct er
                     "give only one");
     if (settings->think.given && !simulation->users)
         return fail(error, -EINVAL, "--think is for a closed system: add --users N");
-    if (settings->list && settings->service.given)
-        return fail(error, -EINVAL, "--list has its own service times: leave out --service");
-    if (simulation->servers == SERVERS_INFINITE && (!sources || settings->load > 0))
+    if (settings->list && (settings->service.given || simulation->sizes.count))
+        return fail(error, -EINVAL,
+                    "--list has its own service times: leave out --service and --sizes");
+    if (simulation->servers == SERVERS_INFINITE && !simulation->bucket.rate.per_second &&
+        (!sources || settings->load > 0))
         return fail(error, -EINVAL,
                     "infinite servers have no capacity for a load to be a share of: give --rate");
     return 0;
 }
 
-/* A load is a share of the capacity, which is the servers over the mean service time. */
 static struct distribution interarrival_of(const struct simulate_settings *settings)
 {
     const struct simulation *simulation = &settings->simulation;
@@ -113,9 +138,28 @@ static struct distribution interarrival_of(const struct simulate_settings *setti
         return settings->interarrival.distribution;
     if (settings->rate > 0)
         return (struct distribution){.mean_ns = NS_PER_SECOND / settings->rate};
-    return (struct distribution){
-        .mean_ns = simulation->service.mean_ns / (load * (double)simulation->servers),
-    };
+    return (struct distribution){.mean_ns =
+                                     NS_PER_SECOND / (load * simulation_capacity(simulation))};
+}
+
+static int complete_device(struct simulate_settings *settings, struct error *error)
+{
+    struct simulation *simulation = &settings->simulation;
+
+    if (settings->dies && simulation->servers)
+        return fail(error, -EINVAL, "--dies and --servers each give the servers: give only one");
+    if (simulation->bucket.burst_ns && !simulation->bucket.rate.per_second)
+        return fail(error, -EINVAL, "--burst is for a token bucket: add --bucket RATE");
+    if (simulation->stalls.period_ns && !simulation->stalls.length_ns)
+        return fail(error, -EINVAL, "--stall-every needs the length of a stall: add --stall D");
+    simulation->are_dies = settings->dies > 0;
+    if (!simulation->servers)
+        simulation->servers = settings->dies ? settings->dies : 1;
+    if (!simulation->bucket.burst_ns)
+        simulation->bucket.burst_ns = DEFAULT_BURST_NS;
+    if (!simulation->stalls.period_ns)
+        simulation->stalls.period_ns = DEFAULT_STALL_PERIOD_NS;
+    return 0;
 }
 
 static int complete_simulation(struct simulate_settings *settings, struct error *error)
@@ -125,8 +169,8 @@ static int complete_simulation(struct simulate_settings *settings, struct error 
     simulation->seed = 1;
     if (settings->seed && parse_count(settings->seed, &simulation->seed, error))
         return fail(error, -EINVAL, "--seed: %s", error->message);
-    if (!simulation->servers)
-        simulation->servers = 1;
+    if (complete_device(settings, error))
+        return -EINVAL;
     if (!simulation->jobs && !simulation->duration_ns && !settings->list)
         simulation->jobs = DEFAULT_JOBS;
     simulation->service = settings->service.distribution;
@@ -175,23 +219,29 @@ static void write_seconds(FILE *out, int64_t ns, const char *after)
     fprintf(out, "%lld.%09lld%s", ns / NS_PER_SECOND, ns % NS_PER_SECOND, after);
 }
 
-static int write_jobs(FILE *out, struct simulator *simulator, const char *station,
-                      struct error *error)
+static void write_job(FILE *out, const struct simulated_event *job, const char *station)
+{
+    write_seconds(out, job->arrival_ns, ",");
+    write_seconds(out, job->start_ns, ",");
+    write_seconds(out, job->now_ns, station ? "," : "");
+    if (station)
+        write_csv_text(out, station);
+    if (job->bytes)
+        fprintf(out, ",%llu", (unsigned long long)job->bytes);
+    fputc('\n', out);
+}
+
+static int write_jobs(FILE *out, struct simulator *simulator,
+                      const struct simulate_settings *settings, struct error *error)
 {
     struct simulated_event event;
     int result = 0;
 
-    fprintf(out, "arrival,start,completion%s\n", station ? ",station" : "");
-    while (!ferror(out) && (result = simulator_next(simulator, &event, error)) > 0) {
-        if (!event.is_completion)
-            continue;
-        write_seconds(out, event.arrival_ns, ",");
-        write_seconds(out, event.start_ns, ",");
-        write_seconds(out, event.now_ns, station ? "," : "");
-        if (station)
-            write_csv_text(out, station);
-        fputc('\n', out);
-    }
+    fprintf(out, "arrival,start,completion%s%s\n", settings->station ? ",station" : "",
+            settings->simulation.sizes.count ? ",size" : "");
+    while (!ferror(out) && (result = simulator_next(simulator, &event, error)) > 0)
+        if (event.is_completion)
+            write_job(out, &event, settings->station);
     return result < 0 ? result : 0;
 }
 
@@ -205,7 +255,7 @@ static int write_output(const struct simulate_settings *settings, struct simulat
 
     if (result)
         return result;
-    result = write_jobs(out, simulator, settings->station, error);
+    result = write_jobs(out, simulator, settings, error);
     closed = output_close(out, result ? &second_failure : error);
     return result ? result : closed;
 }
@@ -243,6 +293,8 @@ const struct command simulate_command = {
                "Examples:\n"
                "  opstat simulate --servers 16 --load 75% | opstat report -\n"
                "  opstat simulate --users 20 --think 1s --service constant:40ms --output jobs.csv\n"
+               "  opstat simulate --dies 8 --sizes 4KiB:9,64KiB:1 --stall 50ms --load 70%\n"
+               "  opstat simulate --servers infinite --bucket 3000/s --users 64\n"
                "  opstat simulate --list 7,1,3 --quantum 2\n",
     .options = (const struct option_group[]){{simulate_options, 0}, {0}},
     .settings_size = sizeof(struct simulate_settings),

@@ -35,20 +35,19 @@ static int add_interval(struct top *top, struct error *error)
 }
 
 /* The session's waiter: the time between drains goes to drawing and to the keys. */
-static int interact_until(void *context, int64_t deadline_ns, struct error *error)
+static int interact_until(void *context, struct alarm alarm, struct error *error)
 {
     struct top *top = context;
+    int key;
 
     do {
-        int key;
-
         if (browser_arrange(&top->browser))
             return fail_no_memory(error);
         browser_draw(&top->browser);
-        key = terminal_read_key(deadline_ns);
+        key = terminal_read_key(alarm.deadline_ns, alarm.bell_fd);
         if (key == KEY_STOP || (key != KEY_TIMEOUT && !browser_press(&top->browser, key)))
             return 0;
-    } while (monotonic_ns() < deadline_ns);
+    } while (key != KEY_TIMEOUT && monotonic_ns() < alarm.deadline_ns);
     return 1;
 }
 
@@ -71,8 +70,8 @@ static int show_screen(struct top *top, struct error *error)
     result = terminal_open(&signals, error);
     if (result)
         return result;
-    result =
-        top->session.live ? follow_session(top, error) : interact_until(top, ENDLESS_NS, error);
+    result = top->session.live ? follow_session(top, error)
+                               : interact_until(top, (struct alarm){ENDLESS_NS, -1}, error);
     terminal_close();
     return result;
 }
@@ -164,6 +163,7 @@ static int run_top(void *settings, const struct arguments *arguments, struct err
     int result = terminal_check(error);
 
     top.session.jobs = top.settings->jobs;
+    top.session.limits = top.settings->attach.limits;
     top.session.by = top.settings->by;
     for (size_t i = has_file; !result && i < arguments->word_count; i++)
         result = selection_add(&top.selection, arguments->words[i], error);

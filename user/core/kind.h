@@ -82,6 +82,12 @@ struct job_source {
     struct population (*population)(const struct figures *jobs);
 };
 
+/* How the time that a pool's member is taken differs from the time that it serves jobs. */
+struct member_time {
+    uint64_t interrupt_ns; /* Taken with no job in service. */
+    uint64_t yielding_ns;  /* Given to jobs that any other would displace. */
+};
+
 /* Only the name and the wording's plural are required. */
 struct kind {
     const char *name; /* Shorter than KIND_NAME_SIZE. Users type it, and recordings store it. */
@@ -95,6 +101,7 @@ struct kind {
     const struct stored_name *totals, *flags; /* Its own, beside those that all kinds have. */
     struct kind_wording wording;
     struct job_source jobs;
+    struct member_time (*member_time)(const struct station *station); /* For ROLE_POOL_MEMBER. */
     /* Whether a selector means this station, though it matches neither its name nor its alias. */
     bool (*answers_to)(const struct station *station, const struct selector *selector);
 };

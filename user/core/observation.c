@@ -143,6 +143,13 @@ static int add_new_stations(struct observation *into, const struct observation *
     return 0;
 }
 
+static int add_absence(struct station *station, uint64_t ns)
+{
+    if (station->pace.count)
+        pace_append(&station->pace, &(struct pace_stretch){.ns = (double)ns});
+    return station_bridge(station, 0) || station_add_time(station, 0, ns) ? -ENOMEM : 0;
+}
+
 static void merge_times(struct observation *into, const struct observation *next, bool is_first)
 {
     if (is_first) {
@@ -172,9 +179,8 @@ int observation_merge(struct observation *into, const struct observation *next)
                           station->kind == next->stations[taken].kind &&
                           strcmp(station->name, next->stations[taken].name) == 0;
 
-        if (is_in_next
-                ? station_merge(station, &next->stations[taken++])
-                : station_bridge(station, 0) || station_add_time(station, 0, next->duration_ns))
+        if (is_in_next ? station_merge(station, &next->stations[taken++])
+                       : add_absence(station, next->duration_ns))
             return -ENOMEM;
     }
     merge_times(into, next, is_first);

@@ -32,12 +32,13 @@ void station_clear(struct station *station)
     station->bucket_first = station->bucket_end = 0;
     station->flags = station->level_count = 0;
     station->n_start = station->n_end = station->n_max = 0;
-    station->unrecorded = 0;
+    station->unrecorded = station->last_limiter = 0;
     station->beyond = (struct level){0};
     station->beyond_job_ns = 0;
     station->beyond_arrival_levels = station->beyond_completion_levels = 0;
     memset(station->totals, 0, sizeof(station->totals));
     ledger_clear(&station->ledger);
+    pace_clear(&station->pace);
 }
 
 void station_free(struct station *station)
@@ -248,12 +249,49 @@ static bool is_empty(const struct station *station)
     return station->level_count == 0 && !has_beyond(station);
 }
 
+struct pace_stretch station_stretch(const struct station *station)
+{
+    struct pace_stretch all = {(double)station->beyond.time_ns, (double)station->beyond.completions,
+                               (double)station->beyond_job_ns, 0};
+
+    if (all.ns > 0)
+        all.squared_job_ns = all.job_ns * all.job_ns / all.ns;
+    for (uint32_t n = 0; n < station->level_count; n++) {
+        double ns = (double)station->levels[n].time_ns;
+
+        all.ns += ns;
+        all.completions += (double)station->levels[n].completions;
+        all.job_ns += n * ns;
+        all.squared_job_ns += n * (n * ns);
+    }
+    return all;
+}
+
+static void add_as_stretch(struct pace *pace, const struct station *station)
+{
+    struct pace_stretch all = station_stretch(station);
+
+    if (all.ns > 0 || all.completions > 0)
+        pace_append(pace, &all);
+}
+
+static void add_pace(struct station *into, const struct station *next)
+{
+    if (!into->pace.count)
+        add_as_stretch(&into->pace, into);
+    if (!next->pace.count)
+        add_as_stretch(&into->pace, next);
+    for (uint32_t i = 0; i < next->pace.count; i++)
+        pace_append(&into->pace, &next->pace.stretches[i]);
+}
+
 int station_merge(struct station *into, const struct station *next)
 {
     if (is_empty(into)) {
         into->n_start = into->n_end = next->n_start;
         into->flags |= next->flags & STATION_NO_QUEUE;
     }
+    add_pace(into, next);
     if (station_bridge(into, next->n_start) || add_counts(into, next))
         return -ENOMEM;
     into->n_end = next->n_end;
@@ -267,6 +305,7 @@ int station_overlay(struct station *into, const struct station *other)
 
     if (add_counts(into, other))
         return -ENOMEM;
+    pace_clear(&into->pace);
     into->n_start += other->n_start;
     into->n_end += other->n_end;
     if (first.busy_ns + second.busy_ns > first.time_ns || into->n_start > into->n_max ||

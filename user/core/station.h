@@ -14,6 +14,7 @@
 #include "bpf/common/maps.h"
 #include "core/kind.h"
 #include "core/ledger.h"
+#include "core/pace.h"
 
 /* Recordings store these by the names in core/kind.c, and a kind's own by its descriptor's. */
 enum station_flag {
@@ -45,8 +46,12 @@ struct station_facts {
     uint64_t device_depth;         /* The most it hands to the device at once. */
     uint64_t queues;               /* Hardware queues, among which both depths are split evenly. */
     uint64_t link_bits_per_second; /* The rate of the link or its shaper. */
-    char alias[32];                /* The kernel's name where users know another: "dm-3". */
-    char discipline[32];           /* The I/O scheduler or the qdisc. */
+    uint64_t stated_jobs_per_second, stated_bytes_per_second; /* From --limit. */
+    /* The cgroup or the shaper's class that holds most jobs back, and its limit as users write it.
+     */
+    char holder[256], holder_limit[64];
+    char alias[32];      /* The kernel's name where users know another: "dm-3". */
+    char discipline[32]; /* The I/O scheduler or the qdisc. */
     char model[48];
     char members[256]; /* The stations of its kind that it is stacked on, joined by commas. */
     char netns[128];   /* Its network namespace, if --netns chose that. */
@@ -80,6 +85,8 @@ struct station {
     uint64_t *histogram;
     uint32_t bucket_first, bucket_end;
     struct ledger ledger;
+    uint32_t last_limiter; /* In an analyst's run: the enum limiter of its latest interval. */
+    struct pace pace;      /* Empty in a single drain or recorded interval, which is one stretch. */
 };
 
 /* The sums over all levels. */
@@ -129,6 +136,8 @@ int station_overlay(struct station *into, const struct station *other);
 void station_fold_levels(struct station *station, uint32_t first);
 
 struct station_sums station_sums(const struct station *station);
+/* All of its time as one stretch. */
+struct pace_stretch station_stretch(const struct station *station);
 /* No job was present, came or was refused, and no total moved. */
 bool station_is_idle(const struct station *station);
 /* Whether `levels` holds every queue length that occurred. */

@@ -17,11 +17,15 @@ void tracker_free(struct tracker *tracker)
 static int advance(struct tracker *tracker, int64_t now_ns)
 {
     struct station *station = &tracker->station;
+    uint64_t passed_ns = (uint64_t)now_ns - (uint64_t)tracker->now_ns;
+    double ns = (double)passed_ns, n = (double)station->n_end;
 
     if (now_ns < tracker->now_ns)
         return -EINVAL;
-    if (station_add_time(station, station->n_end, (uint64_t)now_ns - (uint64_t)tracker->now_ns))
+    if (station_add_time(station, station->n_end, passed_ns))
         return -ENOMEM;
+    if (passed_ns)
+        pace_append(&station->pace, &(struct pace_stretch){ns, 0, n * ns, n * n * ns});
     tracker->now_ns = now_ns;
     return 0;
 }
@@ -39,7 +43,10 @@ static int depart(struct tracker *tracker, int64_t now_ns)
 {
     int code = tracker->station.n_end ? advance(tracker, now_ns) : -EINVAL;
 
-    return code ? code : station_add_departure(&tracker->station);
+    if (code)
+        return code;
+    pace_append(&tracker->station.pace, &(struct pace_stretch){.completions = 1});
+    return station_add_departure(&tracker->station);
 }
 
 int tracker_complete(struct tracker *tracker, int64_t now_ns, const struct tracked_job *job,

@@ -178,8 +178,12 @@ static void add_run_queues(const struct observation *observation, const cpu_set_
         const struct station *station = &observation->stations[i];
         unsigned long cpu = strtoul(station->name, NULL, 10);
 
-        if (station->kind->role == ROLE_POOL_MEMBER && cpu < CPU_SETSIZE && CPU_ISSET(cpu, allowed))
-            server->sums[SERVER_RUNNABLE_NS] += station_sums(station).job_ns;
+        if (station->kind->role != ROLE_POOL_MEMBER || cpu >= CPU_SETSIZE ||
+            !CPU_ISSET(cpu, allowed))
+            continue;
+        server->sums[SERVER_RUNNABLE_NS] += station_sums(station).job_ns;
+        if (station->kind->member_time)
+            server->sums[SERVER_INTERRUPT_NS] += station->kind->member_time(station).interrupt_ns;
     }
 }
 

@@ -7,6 +7,8 @@
 #include "model/fit_range.h"
 #include "model/route_fit.h"
 #include "model/solutions.h"
+#include "analysis/limit.h"
+#include "analysis/resource.h"
 
 /*
  * How far a model may miss its own recording. Tighter would refuse usable models, and looser would
@@ -59,13 +61,58 @@ static int fit_models(struct basis *basis, enum method method, struct error *err
     return route_fit(&basis->models, basis->measured, error);
 }
 
+/* `scale` is where in the capacity's range this model lies. */
+static void set_rate_limit(struct model *model, const struct resource *resource, double scale)
+{
+    struct model_station *station = model_find_station(model, resource->name.text);
+    const struct figures *figures = resource->station;
+    double lasting = fmin(figures->capacity.capacity / figures->throughput, 1);
+
+    if (station)
+        station->rate_limit = scale * lasting * resource->max_throughput * station->work[0].visits;
+}
+
+/* Even at best, a device does no more than the top of its range. */
+static void set_ceiling(struct model *best, const struct resource *resource)
+{
+    struct model_station *station = model_find_station(best, resource->name.text);
+
+    if (station && resource->station->capacity.high > 0)
+        station->rate_limit = resource->station->capacity.high;
+}
+
+/* Only after the model has reproduced its recording, in which a burst may have passed the limit. */
+static void set_rate_limits(struct basis *basis)
+{
+    const struct system_figures *figures = &basis->measured->figures;
+
+    for (size_t i = 0; i < figures->resource_count; i++) {
+        const struct resource *resource = &figures->resources[i];
+
+        if (!resource->station)
+            continue;
+        if (resource->at_least && !figures->server)
+            set_ceiling(&basis->models.best, resource);
+        if (!resource_has_rate_limit(resource))
+            continue;
+        set_rate_limit(&basis->models.likely, resource, 1);
+        set_rate_limit(&basis->models.best, resource,
+                       resource->throughput_range.high / resource->max_throughput);
+        set_rate_limit(&basis->models.worst, resource,
+                       resource->throughput_range.low / resource->max_throughput);
+    }
+}
+
 int basis_fit(struct basis *basis, enum method method, struct error *error)
 {
     int result = fit_models(basis, method, error);
 
     if (method != METHOD_AUTO)
         doubt_named_method(basis->measured, method, &basis->doubts);
-    return result ? result : reproduce(basis, method, error);
+    if (result || (result = reproduce(basis, method, error)))
+        return result;
+    set_rate_limits(basis);
+    return 0;
 }
 
 static const char *what_to_record(const struct basis *basis)
@@ -81,12 +128,38 @@ static const char *what_to_record(const struct basis *basis)
            "--from and --to";
 }
 
+/* Only a server's route can have a cgroup's limit. Without, the device would seem to have room. */
+static int check_cgroups(const struct basis *basis, struct error *error)
+{
+    const struct system_figures *figures = &basis->measured->figures;
+
+    for (size_t i = 0; !figures->server && i < figures->resource_count; i++) {
+        const struct resource *resource = &figures->resources[i];
+
+        if (resource_is_held_by_cgroup(resource))
+            return fail(error, -EDOM,
+                        "%s: no prediction, because %s is %s, and the recording does not say whose "
+                        "work that holds back. Record with --jobs tcp:PORT or --jobs procs, and "
+                        "without --whole-machine",
+                        basis->origin, resource->name.text, limit_words(resource->station).text);
+    }
+    return 0;
+}
+
 int basis_check(const struct basis *basis, struct error *error)
 {
     const struct measured_system *measured = basis->measured;
     /* A count is the user's own unit, and may be one long task. */
     bool is_counted = measured->knows_jobs && !measured->figures.jobs_station;
 
+    if (measured->figures.jobs_station && isnan(measured->figures.response_time) &&
+        reason_of(measured->figures.response_time) == REASON_UNPAIRED)
+        return fail(error, -EDOM,
+                    "%s: no prediction, because the requests are pipelined or multiplexed, so they "
+                    "have no response time. Record clients that send one at a time",
+                    basis->origin);
+    if (check_cgroups(basis, error))
+        return -EDOM;
     if (!is_counted && measured->figures.completions < JOBS_MIN)
         return fail(error, -EDOM,
                     "%s: only %.0f jobs were seen, too few to predict from: record until %d have "

@@ -54,6 +54,7 @@ struct model_station {
     double *rates;         /* NULL, or the speed with 1, 2, ... jobs present. The last continues. */
     size_t rate_count;
     double variability;      /* Waiting, as a multiple of what exponential times would give. */
+    double rate_limit;       /* The most visits a second, or 0: see model/rate_limit.h. */
     struct model_work *work; /* By class. */
 };
 

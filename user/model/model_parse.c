@@ -207,8 +207,21 @@ static int check_plain_fields(const struct place *place, json_t *object, struct 
     if (json_object_get(object, "type"))
         return fail(error, -EINVAL, "%s.type needs a route, which says when a job is there",
                     place->text);
-    return fields_check(place, object,
-                        "name, demand, service_time, visits, servers, rates, variability, ", error);
+    return fields_check(
+        place, object,
+        "name, demand, service_time, visits, servers, rates, variability, rate_limit, ", error);
+}
+
+static int read_rate_limit(const struct model *model, const struct place *place,
+                           const json_t *object, struct model_station *station, struct error *error)
+{
+    const json_t *limit = json_object_get(object, "rate_limit");
+
+    if (limit && model->class_count > 1)
+        return fail(error, -EINVAL, "%s.rate_limit is for a model of one class", place->text);
+    return limit ? field_read_number(place_member(place, "rate_limit"), limit, &station->rate_limit,
+                                     error)
+                 : 0;
 }
 
 static int read_station(struct model *model, const struct place *place, json_t *object,
@@ -225,6 +238,8 @@ static int read_station(struct model *model, const struct place *place, json_t *
     station = model_add_station(model, name);
     if (!station)
         return fail_no_memory(error);
+    if (read_rate_limit(model, place, object, station, error))
+        return -EINVAL;
     if (has_route)
         return read_route_station(place, object, station, error);
     if (read_work(model, place, object, station->work, error))

@@ -99,7 +99,8 @@ static json_t *route_station_to_json(const struct model_station *station)
 
     if (station->type != MODEL_BUDGET)
         return unless_failed(object,
-                             set_servers(object, station) || set_competition(object, station));
+                             set_servers(object, station) || set_competition(object, station) ||
+                                 set_unless_zero(object, "rate_limit", station->rate_limit));
     return unless_failed(object,
                          json_object_set_new(object, "budget",
                                              isinf(station->budget) ? json_string("none")
@@ -116,7 +117,8 @@ static json_t *station_to_json(const struct model *model, const struct model_sta
     object = json_pack("{sssoso}", "name", station->name, "demand",
                        work_to_json(model, station->work, false), "visits",
                        work_to_json(model, station->work, true));
-    return unless_failed(object, set_service(object, station));
+    return unless_failed(object, set_service(object, station) ||
+                                     set_unless_zero(object, "rate_limit", station->rate_limit));
 }
 
 static json_t *stations_to_json(const struct model *model)

@@ -13,7 +13,7 @@ const char *const station_type_names[] = {[MODEL_QUEUE] = "queue",
                                           [MODEL_BUDGET] = "budget"};
 
 static const char *const fields_by_type[] = {
-    [MODEL_QUEUE] = "name, type, visits, servers, background, rivals, visit_time, ",
+    [MODEL_QUEUE] = "name, type, visits, servers, background, rivals, visit_time, rate_limit, ",
     [MODEL_CPUS] = "name, type, visits, servers, background, rivals, weight, as_group, ",
     [MODEL_HELD] = "name, type, visits, servers, ",
     [MODEL_BUDGET] = "name, type, visits, budget, period, ",

@@ -8,6 +8,7 @@
 #include "model/exact.h"
 #include "model/simulation/solve.h"
 #include "model/solution.h"
+#include "model/rate_limit.h"
 
 /*
  * The most that `auto` spends on an exact answer, and the most that a method named outright may
@@ -217,6 +218,8 @@ static int solve_batch(const struct run *run, size_t first, size_t count, struct
                           answers + i * size))
             result = fail_no_memory(error);
         run->solution->method = run->method;
+        if (!result)
+            result = rate_limits_apply(run->model, run->solution, error);
         if (!result && run->sink.take)
             result = run->sink.take(run->sink.context, run->solution, error);
     }

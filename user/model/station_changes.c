@@ -105,6 +105,7 @@ static void speed_up(struct model *model, size_t k, struct change *change)
 {
     struct model_station *station = &model->stations[k];
 
+    divide(&station->rate_limit, 1 / change->value);
     if (station->type == MODEL_BUDGET) {
         divide(&station->budget, 1 / change->value);
     } else if (model_has_route(model)) {

@@ -14,6 +14,7 @@
 #include "probe/labels.h"
 #include "probe/mapping.h"
 #include "probe/probe.h"
+#include "probe/trail.h"
 
 /*
  * How long an idle owner keeps its id while over half of the ids are free. Less has periodic jobs
@@ -105,26 +106,6 @@ bool ids_has(const struct id_pool *pool, uint32_t id)
     return __atomic_load_n(&pool->entries[id].state, __ATOMIC_ACQUIRE) != ENTRY_FREE;
 }
 
-/* The entry has the folders from the leaf up, so the path is written from its end. */
-static const char *write_path(char path[OWNER_CGROUP_SIZE], const struct owner_entry *entry)
-{
-    char *start = path + OWNER_CGROUP_SIZE - 1;
-
-    _Static_assert(PATH_BYTES_MAX + sizeof("...") <= OWNER_CGROUP_SIZE, "every path fits");
-    *start = '\0';
-    for (size_t at = 0; at < entry->path_bytes;) {
-        size_t length = strlen(entry->folders + at);
-
-        start -= length;
-        memcpy(start, entry->folders + at, length);
-        *--start = '/';
-        at += length + 1;
-    }
-    if (!entry->is_path_whole)
-        return memset(start - 3, '.', 3);
-    return *start ? start : "/";
-}
-
 /* A worker's name says nothing of its work, and jbd2's means nothing to most users. */
 static const char *plain_name(const char *kernel_thread)
 {
@@ -136,9 +117,10 @@ static const char *plain_name(const char *kernel_thread)
 static struct owner *name_member(struct id_pool *pool, uint32_t id)
 {
     const struct owner_entry *entry = &pool->entries[id];
-    char path[OWNER_CGROUP_SIZE], program[PROGRAM_NAME_SIZE + 1] = "", label[OWNER_LABEL_SIZE] = "";
-    const char *cgroup = entry->key.cgroup & ~KEY_IN_KERNEL ? write_path(path, entry) : "";
+    char path[TRAIL_PATH_SIZE], program[PROGRAM_NAME_SIZE + 1] = "", label[OWNER_LABEL_SIZE] = "";
+    const char *cgroup = entry->key.cgroup & ~KEY_IN_KERNEL ? trail_path(path, &entry->cgroup) : "";
 
+    _Static_assert(TRAIL_PATH_SIZE <= OWNER_CGROUP_SIZE, "every path fits");
     memcpy(program, entry->key.program, PROGRAM_NAME_SIZE);
     pool->members[id].awaits_label =
         *cgroup && !labeller_label(pool->labeller, cgroup, label, sizeof(label));

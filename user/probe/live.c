@@ -404,6 +404,28 @@ int live_drain(struct live *live, struct observation *observation, bool is_last,
     return !result && live->follower ? follower_drain(live->follower, observation, error) : result;
 }
 
+static const struct running_probe *probe_with_bell(const struct live *live)
+{
+    for (size_t i = 0; i < KINDS_MAX; i++)
+        if (live->probes[i].probe && live->probes[i].kind->probe->answer_bell)
+            return &live->probes[i];
+    return NULL;
+}
+
+int live_bell(const struct live *live)
+{
+    const struct running_probe *running = probe_with_bell(live);
+
+    return running ? running->probe->bell : -1;
+}
+
+int live_answer_bell(struct live *live, struct error *error)
+{
+    const struct running_probe *running = probe_with_bell(live);
+
+    return running ? running->kind->probe->answer_bell(running->probe, error) : 0;
+}
+
 void live_take_news(struct live *live, struct notes *notes)
 {
     if (live->follower)

@@ -35,6 +35,12 @@ int live_open(struct live **opened, const struct live_options *options, struct n
  */
 int live_drain(struct live *live, struct observation *observation, bool is_last,
                struct error *error);
+/*
+ * A descriptor that is readable when a probe wants something switched on, or -1. The next drain
+ * answers it too, but the sooner that is done, the less is missed.
+ */
+int live_bell(const struct live *live);
+int live_answer_bell(struct live *live, struct error *error);
 /* Adds what the drains have found that the user should hear of, each thing once. */
 void live_take_news(struct live *live, struct notes *notes);
 /* When the current interval started, by monotonic_ns(). */

@@ -15,6 +15,7 @@ struct probe {
     struct station_table *table;
     struct owner_tables *owners; /* NULL unless they are counted. */
     struct follower *follower;   /* NULL unless it follows the threads that serve its jobs. */
+    int bell;                    /* With answer_bell(): readable when that is due. */
     bool is_last_drain; /* No later sweep would count what is lost, so none may be put off. */
 };
 
@@ -29,7 +30,6 @@ struct probe_kind {
     const char *measures;           /* For doctor: "request-based and stacked disks". */
     const char *const *tracepoints; /* Those it cannot do without, ending in NULL. */
     const char *trial_name; /* What doctor tries, where the whole kind cannot be asked for. */
-    bool takes_paths;       /* A bare name that starts with a slash is this kind's. */
 
     /*
      * Checks a selector of this kind, or claims a bare name by setting its kind. May rewrite
@@ -37,6 +37,9 @@ struct probe_kind {
      * Returns -ENODEV for a name that is no station of this kind. Needs no privileges.
      */
     int (*resolve)(struct selector *selector, struct notes *notes, struct error *error);
+    /* Optional: takes resolve()'s place for a path, which may stand for several stations. */
+    int (*resolve_path)(struct selection *resolved, const struct selector *asked,
+                        struct notes *notes, struct error *error);
     /*
      * Loads, attaches and adopts the jobs present. `options->selection` holds this kind's resolved
      * selectors alone and outlives the probe. What is counted before it returns is discarded, and
@@ -53,6 +56,8 @@ struct probe_kind {
      */
     enum row_fate (*describe)(struct probe *probe, uint32_t row, const struct station_key *key,
                               struct station *station);
+    /* For one kind at most: does between drains what its programs have asked for. */
+    int (*answer_bell)(struct probe *probe, struct error *error);
     /* Optional: the directory no longer leads to `row`. Drop whatever caches it. */
     void (*forget)(struct probe *probe, uint32_t row);
     /*

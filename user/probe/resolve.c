@@ -1,13 +1,26 @@
 /* Passes each selector to the loader of its kind, or to each loader in turn if it names no kind. */
 #include "probe/resolve.h"
 
+#include <string.h>
+
 #include "probe/probe.h"
+
+/* It starts at the root, at "." or at "..". Other names with a slash are those of queues. */
+static bool is_path(const struct selector *selector)
+{
+    size_t dots = strspn(selector->pattern, ".");
+
+    return dots <= 2 && (selector->pattern[dots] == '/' || (dots && !selector->pattern[dots]));
+}
 
 static int resolve_as(const struct kind *kind, struct selection *resolved, struct selector selector,
                       struct notes *notes, struct error *error)
 {
-    int result = kind->probe->resolve(&selector, notes, error);
+    int result;
 
+    if (kind->probe->resolve_path && is_path(&selector))
+        return kind->probe->resolve_path(resolved, &selector, notes, error);
+    result = kind->probe->resolve(&selector, notes, error);
     return result ? result : selection_append(resolved, &selector, error);
 }
 
@@ -16,16 +29,15 @@ static int resolve_bare(struct selection *resolved, const struct selector *selec
                         struct notes *notes, struct error *error)
 {
     size_t before = resolved->count;
-    bool is_path = selector->pattern[0] == '/';
 
     for (const struct kind *const *kind = kinds; *kind; kind++) {
         const struct probe_kind *probe = (*kind)->probe;
         int result;
 
-        if (!probe || (is_path && !probe->takes_paths))
+        if (!probe || (is_path(selector) && !probe->resolve_path))
             continue;
         result = resolve_as(*kind, resolved, *selector, notes, error);
-        if (is_path || (result != -ENODEV && (result || !selector_is_glob(selector))))
+        if (is_path(selector) || (result != -ENODEV && (result || !selector_is_glob(selector))))
             return result;
     }
     if (resolved->count > before)

@@ -18,9 +18,20 @@ static const struct fact {
     size_t offset;
     size_t text_size; /* 0 for a uint64_t. */
 } known_facts[] = {
-    TEXT(alias),   TEXT(discipline),           TEXT(model),    TEXT(members),
-    NUMBER(depth), NUMBER(device_depth),       NUMBER(queues), NUMBER(link_bits_per_second),
-    TEXT(netns),   NUMBER(netns_is_abandoned),
+    TEXT(alias),
+    TEXT(discipline),
+    TEXT(model),
+    TEXT(members),
+    NUMBER(depth),
+    NUMBER(device_depth),
+    NUMBER(queues),
+    NUMBER(link_bits_per_second),
+    TEXT(netns),
+    NUMBER(netns_is_abandoned),
+    NUMBER(stated_jobs_per_second),
+    NUMBER(stated_bytes_per_second),
+    TEXT(holder),
+    TEXT(holder_limit),
 };
 
 static int put_fact(json_t *object, const struct fact *fact, const struct station_facts *facts)

@@ -11,6 +11,12 @@
 /* An interval that ends only when the run does. */
 #define ENDLESS_NS INT64_MAX
 
+/* A wait ends at the deadline, or once the probes' bell is readable. */
+struct alarm {
+    int64_t deadline_ns;
+    int bell_fd; /* Or -1. */
+};
+
 /* The end of the interval that starts at `start_ns`, in a run that started at `origin_ns`. */
 int64_t schedule_interval_end(int64_t origin_ns, int64_t interval_ns, int64_t start_ns);
 /* The drain after the one at `drained_ns`, in an interval that ends at `end_ns`. */

@@ -59,6 +59,7 @@ int session_open_file(struct session *session, const char *path,
 {
     int result = source_open(&session->source, path, options, error);
 
+    session->is_read_whole = !options->every_ns && !options->pieces;
     if (!result && !session->jobs.type)
         result = adopt_jobs(session, options->selection, error);
     if (!result && session->by == BY_DEFAULT)
@@ -75,7 +76,37 @@ static int drain(struct session *session, bool is_first, bool is_last_of_run, st
     live_take_news(session->live, &session->notes);
     if (!result && !is_first && observation_merge(&session->observation, &session->piece))
         return fail_no_memory(error);
+    stated_limits_mark(&session->limits, &session->observation);
+    return result ? result : stated_limits_check(&session->limits, error);
+}
+
+/* A station may turn up at any point of a file, so a limit is in vain only at its end. */
+static int read_next(struct session *session, struct error *error)
+{
+    int result = source_next(session->source, &session->observation, error);
+
+    if (result > 0)
+        stated_limits_mark(&session->limits, &session->observation);
+    if ((result == 0 || (result > 0 && session->is_read_whole)) &&
+        stated_limits_check(&session->limits, error))
+        return -ENODEV;
     return result;
+}
+
+/* Returns what the waiter does. */
+static int wait_for_drain(struct session *session, int64_t drain_ns, struct error *error)
+{
+    const struct alarm alarm = {drain_ns, live_bell(session->live)};
+
+    for (;;) {
+        int result = session->waiter.wait_until(session->waiter.context, alarm, error);
+
+        if (result <= 0 || monotonic_ns() >= drain_ns)
+            return result;
+        result = live_answer_bell(session->live, error);
+        if (result)
+            return result;
+    }
 }
 
 static int observe_interval(struct session *session, struct error *error)
@@ -88,7 +119,7 @@ static int observe_interval(struct session *session, struct error *error)
     for (bool is_first = true; !result && !has_ended; is_first = false) {
         int64_t drain_ns = schedule_next_drain(live_interval_start(session->live), end_ns);
 
-        result = session->waiter.wait_until(session->waiter.context, drain_ns, error);
+        result = wait_for_drain(session, drain_ns, error);
         if (result < 0)
             break;
         session->was_stopped = result == 0;
@@ -109,7 +140,7 @@ int session_observe_now(struct session *session, struct error *error)
 int session_observe(struct session *session, struct error *error)
 {
     if (session->source)
-        return source_next(session->source, &session->observation, error);
+        return read_next(session, error);
     if (session->was_stopped || (session->count && session->taken == session->count))
         return 0;
     return session->waiter.wait_until ? observe_interval(session, error)
@@ -134,6 +165,8 @@ int session_analyse(struct session *session, struct analysis *interval, struct e
         session->analyst = analyst_new(&session->jobs);
     if (!session->analyst)
         return fail_no_memory(error);
+    if (!session->live && !session->source)
+        stated_limits_mark(&session->limits, &session->observation);
     analyst_group_by(session->analyst, session->by);
     if (analyst_add(session->analyst, &session->observation, interval))
         return fail_no_memory(error);

@@ -14,13 +14,14 @@
 #include "import/source.h"
 #include "probe/live.h"
 #include "session/schedule.h"
+#include "analysis/stated.h"
 
 struct waiter {
     /*
-     * Returns 1 once monotonic_ns() has reached the deadline, 0 to end the run now, or a negative
-     * errno with the error worded.
+     * Returns 1 once the alarm has gone off, 0 to end the run now, or a negative errno with the
+     * error worded.
      */
-    int (*wait_until)(void *context, int64_t deadline_ns, struct error *error);
+    int (*wait_until)(void *context, struct alarm alarm, struct error *error);
     void *context;
 };
 
@@ -29,6 +30,7 @@ struct session {
     struct jobs_spec jobs; /* Without it, a file that is read whole supplies its own. */
     enum grouping by;      /* Likewise. It may change between intervals, once owners are counted. */
     bool has_summary;      /* The whole run will be shown, with the stations that have gone. */
+    struct stated_limits limits;
     /* These three are for a live run. With no waiter, an interval lasts until it is asked for. */
     struct waiter waiter;
     int64_t interval_ns;
@@ -45,6 +47,7 @@ struct session {
     struct observation piece;
     int64_t origin_ns;
     uint64_t taken;
+    bool is_read_whole; /* The file yields one observation. */
 };
 
 /* The station that `jobs` names is measured too. No later call needs a capability. */

@@ -6,6 +6,7 @@
 #include <stdint.h>
 
 #include "base/error.h"
+#include "session/schedule.h"
 
 /* SIGINT, SIGTERM and SIGHUP. Under nohup a hang-up goes on meaning nothing. */
 void stop_signals(sigset_t *signals);
@@ -15,7 +16,7 @@ void stop_signals(sigset_t *signals);
  */
 int signals_block(const sigset_t *signals, sigset_t *before, struct error *error);
 /*
- * Whether one came by the deadline. It looks even if that has passed, so a run that has fallen
+ * Whether one came before the alarm. It looks even if that has passed, so a run that has fallen
  * behind can still be stopped. `signal` may be NULL.
  */
-bool signals_wait(const sigset_t *signals, int64_t deadline_ns, siginfo_t *signal);
+bool signals_wait(const sigset_t *signals, struct alarm alarm, siginfo_t *signal);

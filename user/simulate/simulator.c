@@ -17,6 +17,7 @@
 enum step {
     STEP_COMPLETE,
     STEP_ARRIVE,
+    STEP_ADMIT, /* The bucket has its tokens. */
     STEP_PREEMPT,
     STEP_START,
 };
@@ -28,6 +29,8 @@ struct job {
     int64_t arrival_ns, start_ns;
     int64_t remaining_ns; /* 0 until it arrives, unless it was listed. */
     uint64_t found;       /* The jobs present when it arrived. */
+    uint64_t bytes;
+    size_t pool;
 };
 
 /* A binary heap, with the job that is due first on top. */
@@ -37,14 +40,21 @@ struct agenda {
     uint64_t tickets;
 };
 
+/* Servers that share a queue: all of them, or one die. */
+struct pool {
+    struct agenda waiting;
+    uint64_t free_servers;
+};
+
 struct simulator {
     struct simulation plan;
-    /* Two streams, so that a seed gives the same jobs whatever the servers and the discipline. */
-    struct random arrival_random, service_random;
-    /* Jobs that are yet to arrive or are in service, and those that wait for a server. */
-    struct agenda timed, waiting;
+    /* Streams apart, so that a seed gives the same jobs whatever the servers and the discipline. */
+    struct random arrival_random, service_random, size_random, die_random;
+    struct agenda timed; /* Jobs that are yet to arrive, wait for tokens or are in service. */
     int64_t now_ns;
-    uint64_t arrived, present, busy_servers;
+    uint64_t arrived, present;
+    size_t pool_count;
+    struct pool pools[];
 };
 
 static bool precedes(const struct job *a, const struct job *b)
@@ -93,9 +103,14 @@ static struct job agenda_take(struct agenda *agenda)
     return first;
 }
 
+static int64_t whole_ns(double ns)
+{
+    return llround(fmin(ns, (double)CLOCK_MAX_NS));
+}
+
 static int64_t draw_ns(const struct distribution *distribution, struct random *random)
 {
-    return llround(fmin(distribution_draw_ns(distribution, random), (double)CLOCK_MAX_NS));
+    return whole_ns(distribution_draw_ns(distribution, random));
 }
 
 static int schedule(struct simulator *simulator, struct job job, enum step step, int64_t delay_ns,
@@ -133,25 +148,51 @@ static int join_queue(struct simulator *simulator, struct job job, struct error 
 {
     job.step = STEP_START;
     job.due_ns = simulator->now_ns;
-    return agenda_add(&simulator->waiting, job, error);
+    return agenda_add(&simulator->pools[job.pool].waiting, job, error);
 }
 
 /* A step frees at most one server or adds at most one job, so one start is enough. */
-static int start_next(struct simulator *simulator, struct error *error)
+static int start_next(struct simulator *simulator, struct pool *pool, struct error *error)
 {
-    int64_t quantum_ns = simulator->plan.quantum_ns;
+    const struct simulation *plan = &simulator->plan;
+    int64_t turn_ns;
     struct job job;
 
-    if (!simulator->waiting.count || simulator->busy_servers == simulator->plan.servers)
+    if (!pool->waiting.count || !pool->free_servers)
         return 0;
-    job = agenda_take(&simulator->waiting);
-    simulator->busy_servers++;
+    job = agenda_take(&pool->waiting);
+    pool->free_servers--;
     if (job.start_ns < 0)
         job.start_ns = simulator->now_ns;
-    if (!quantum_ns || job.remaining_ns <= quantum_ns)
-        return schedule(simulator, job, STEP_COMPLETE, job.remaining_ns, error);
-    job.remaining_ns -= quantum_ns;
-    return schedule(simulator, job, STEP_PREEMPT, quantum_ns, error);
+    turn_ns = plan->quantum_ns && plan->quantum_ns < job.remaining_ns ? plan->quantum_ns
+                                                                      : job.remaining_ns;
+    job.remaining_ns -= turn_ns;
+    return schedule(simulator, job, job.remaining_ns ? STEP_PREEMPT : STEP_COMPLETE,
+                    whole_ns(stalls_stretch(&plan->stalls, simulator->now_ns, turn_ns)), error);
+}
+
+static void draw_work(struct simulator *simulator, struct job *job)
+{
+    const struct simulation *plan = &simulator->plan;
+    double scale = 1;
+
+    if (plan->sizes.count) {
+        job->bytes = size_mix_draw(&plan->sizes, &simulator->size_random);
+        scale = (double)job->bytes / plan->sizes.mean_bytes;
+    }
+    job->remaining_ns =
+        whole_ns(scale * distribution_draw_ns(&plan->service, &simulator->service_random));
+    /* Jobs that take no time would keep a closed system's clock from moving. */
+    if (!job->remaining_ns)
+        job->remaining_ns = 1;
+}
+
+static int admit(struct simulator *simulator, struct job job, struct error *error)
+{
+    int64_t wait_ns = whole_ns(bucket_take(&simulator->plan.bucket, simulator->now_ns, job.bytes));
+
+    return wait_ns ? schedule(simulator, job, STEP_ADMIT, wait_ns, error)
+                   : join_queue(simulator, job, error);
 }
 
 static int arrive(struct simulator *simulator, struct job *job, struct error *error)
@@ -167,12 +208,10 @@ static int arrive(struct simulator *simulator, struct job *job, struct error *er
     job->arrival_ns = simulator->now_ns;
     job->start_ns = -1;
     job->found = simulator->present++;
+    job->pool = random_bits(&simulator->die_random) % simulator->pool_count;
     if (!job->remaining_ns)
-        job->remaining_ns = draw_ns(&plan->service, &simulator->service_random);
-    /* Jobs that take no time would keep a closed system's clock from moving. */
-    if (!job->remaining_ns)
-        job->remaining_ns = 1;
-    result = join_queue(simulator, *job, error);
+        draw_work(simulator, job);
+    result = admit(simulator, *job, error);
     if (result || plan->list_count || plan->users)
         return result;
     return schedule_arrival(simulator, &plan->interarrival, error);
@@ -185,7 +224,9 @@ static int take_step(struct simulator *simulator, struct job *job, struct error 
     simulator->now_ns = job->due_ns;
     if (job->step == STEP_ARRIVE)
         return arrive(simulator, job, error);
-    simulator->busy_servers--;
+    if (job->step == STEP_ADMIT)
+        return join_queue(simulator, *job, error);
+    simulator->pools[job->pool].free_servers++;
     if (job->step == STEP_PREEMPT)
         return join_queue(simulator, *job, error);
     simulator->present--;
@@ -202,10 +243,10 @@ int simulator_next(struct simulator *simulator, struct simulated_event *event, s
             continue;
         result = take_step(simulator, &job, error);
         if (!result)
-            result = start_next(simulator, error);
+            result = start_next(simulator, &simulator->pools[job.pool], error);
         if (result)
             return result;
-        if (job.step == STEP_PREEMPT)
+        if (job.step == STEP_PREEMPT || job.step == STEP_ADMIT)
             continue;
         *event = (struct simulated_event){
             .is_completion = job.step == STEP_COMPLETE,
@@ -213,6 +254,7 @@ int simulator_next(struct simulator *simulator, struct simulated_event *event, s
             .arrival_ns = job.arrival_ns,
             .start_ns = job.start_ns,
             .found = job.found,
+            .bytes = job.bytes,
         };
         return 1;
     }
@@ -269,21 +311,55 @@ static int schedule_first_arrivals(struct simulator *simulator, struct error *er
     return result;
 }
 
+double simulation_capacity(const struct simulation *plan)
+{
+    const struct rate *rate = &plan->bucket.rate;
+    double capacity = plan->servers == SERVERS_INFINITE
+                          ? INFINITY
+                          : (double)plan->servers * NS_PER_SECOND / plan->service.mean_ns;
+
+    if (plan->stalls.length_ns)
+        capacity *= 1 - (double)plan->stalls.length_ns / (double)plan->stalls.period_ns;
+    if (!rate->per_second)
+        return capacity;
+    return fmin(capacity,
+                (double)rate->per_second / (rate->is_of_bytes ? plan->sizes.mean_bytes : 1));
+}
+
+static int check_device(const struct simulation *plan, struct error *error)
+{
+    if (!plan->servers)
+        return fail(error, -EINVAL, "a station needs at least one server");
+    if (plan->are_dies && plan->servers > SIMULATOR_DIES_MAX)
+        return fail(error, -E2BIG, "at most %d dies can be simulated", SIMULATOR_DIES_MAX);
+    if (plan->stalls.length_ns && plan->stalls.length_ns >= plan->stalls.period_ns)
+        return fail(error, -EINVAL, "a stall must be shorter than the time from one to the next");
+    if (plan->bucket.rate.is_of_bytes && !plan->sizes.count)
+        return fail(error, -EINVAL, "a bucket of bytes needs jobs with sizes: add --sizes");
+    return 0;
+}
+
 int simulator_open(struct simulator **simulator, const struct simulation *simulation,
                    struct error *error)
 {
+    size_t pool_count = simulation->are_dies ? simulation->servers : 1;
     struct random seeds = {simulation->seed};
     struct simulator *opened;
-    int result;
+    int result = check_device(simulation, error);
 
-    if (!simulation->servers)
-        return fail(error, -EINVAL, "a station needs at least one server");
-    opened = calloc(1, sizeof(*opened));
+    if (result)
+        return result;
+    opened = calloc(1, sizeof(*opened) + pool_count * sizeof(*opened->pools));
     if (!opened)
         return fail_no_memory(error);
     opened->plan = *simulation;
     opened->arrival_random.state = random_bits(&seeds);
     opened->service_random.state = random_bits(&seeds);
+    opened->size_random.state = random_bits(&seeds);
+    opened->die_random.state = random_bits(&seeds);
+    opened->pool_count = pool_count;
+    for (size_t i = 0; i < pool_count; i++)
+        opened->pools[i].free_servers = simulation->servers / pool_count;
     result = schedule_first_arrivals(opened, error);
     if (result) {
         simulator_close(opened);
@@ -298,6 +374,7 @@ void simulator_close(struct simulator *simulator)
     if (!simulator)
         return;
     free(simulator->timed.jobs);
-    free(simulator->waiting.jobs);
+    for (size_t i = 0; i < simulator->pool_count; i++)
+        free(simulator->pools[i].waiting.jobs);
     free(simulator);
 }

@@ -1,7 +1,11 @@
 /* Run queues. A job is a task, from when it becomes runnable until it sleeps or migrates. */
 #pragma once
 
-#include "core/kind.h"
+#include "core/station.h"
+
+enum cpu_flag {
+    CPU_NO_KERNEL_TIMES = STATION_FIRST_FLAG_OF_KIND, /* Interrupts and stolen time are unknown. */
+};
 
 extern const struct kind cpu_kind;
 extern const struct probe_kind cpu_probe;

@@ -1,6 +1,6 @@
 /*
  * Loads bpf/cpu/cpu.bpf.c with one station for each CPU that was asked for, and adds each CPU's
- * running time from its stopwatch.
+ * times from its clocks.
  */
 #include <bpf/libbpf.h>
 #include <ctype.h>
@@ -14,7 +14,9 @@
 #include "base/text.h"
 #include "bpf/cpu/maps.h"
 #include "cpu.skel.h"
+#include "kinds/cpu/clocks.h"
 #include "kinds/cpu/kind.h"
+#include "kinds/cpu/softirq_watch.h"
 #include "probe/probe.h"
 
 /*
@@ -35,7 +37,8 @@ struct cpu_probe {
     struct cpu_bpf *bpf;
     uint32_t cpu_count; /* Possible ones, online or not. */
     struct cpu_state *cpus;
-    uint64_t *stopwatch_at_cut;
+    struct cpu_clocks *clocks;
+    struct softirq_watch softirqs;
     int64_t swept_ns;
     char online[4096]; /* "0-3,8" */
 };
@@ -136,6 +139,9 @@ static int add_stations(struct cpu_probe *self, const struct selection *selectio
     if (cpus == MAP_FAILED)
         return fail_errno(error, "cannot map the CPU probe's state");
     self->cpus = cpus;
+    self->clocks = cpu_clocks_new(cpus, self->cpu_count);
+    if (!self->clocks)
+        return fail_no_memory(error);
     for (uint32_t cpu = 0; cpu < self->cpu_count; cpu++) {
         struct station_key key = {{cpu}};
         int row = is_selected(selection, cpu) ? table_add(self->probe.table, &key, error)
@@ -148,35 +154,30 @@ static int add_stations(struct cpu_probe *self, const struct selection *selectio
     return 0;
 }
 
-static int prepare(struct probe *probe, struct error *error)
+static int sweep_if_due(struct cpu_probe *self, struct error *error)
 {
-    struct cpu_probe *self = (struct cpu_probe *)probe;
     int64_t now = monotonic_ns();
 
-    if (read_text_file(self->online, sizeof(self->online), "/sys/devices/system/cpu/online"))
-        snprintf(self->online, sizeof(self->online), "0-%u", self->cpu_count - 1);
-    if (!probe->is_last_drain && now - self->swept_ns < SWEEP_PERIOD_NS)
+    if (!self->probe.is_last_drain && now - self->swept_ns < SWEEP_PERIOD_NS)
         return 0;
     self->swept_ns = now;
     return probe_run(self->bpf->progs.sweep, NULL, 0, error);
 }
 
-/*
- * The stopwatch is read a moment after the cut and wound back to it. If the CPU woke or went idle
- * in that moment, the next interval makes up the difference.
- */
-static uint64_t take_running_ns(struct cpu_probe *self, uint32_t cpu, uint64_t cut_ns)
+static int prepare(struct probe *probe, struct error *error)
 {
-    uint64_t stopwatch = __atomic_load_n(&self->cpus[cpu].stopwatch, __ATOMIC_RELAXED);
-    int64_t advance;
+    struct cpu_probe *self = (struct cpu_probe *)probe;
+    int code = sweep_if_due(self, error);
 
-    if (stopwatch & STOPWATCH_GOING)
-        stopwatch = stopwatch_toggled(stopwatch, cut_ns);
-    advance = (int64_t)(stopwatch - self->stopwatch_at_cut[cpu]);
-    if (advance < 0)
-        return 0;
-    self->stopwatch_at_cut[cpu] = stopwatch;
-    return advance / 2;
+    if (read_text_file(self->online, sizeof(self->online), "/sys/devices/system/cpu/online"))
+        snprintf(self->online, sizeof(self->online), "0-%u", self->cpu_count - 1);
+    if (!code)
+        code = probe_run(self->bpf->progs.read_yielding, NULL, 0, error);
+    if (code)
+        return code;
+    cpu_clocks_read(self->clocks);
+    softirq_watch_review(&self->softirqs, cpu_clocks_most_softirqs(self->clocks));
+    return 0;
 }
 
 static uint64_t owners_running_ns(const struct ledger *ledger)
@@ -194,13 +195,15 @@ static enum row_fate describe(struct probe *probe, uint32_t row, const struct st
 {
     struct cpu_probe *self = (struct cpu_probe *)probe;
     uint32_t cpu = key->words[0];
-    uint64_t running_ns = probe->owners
-                              ? owners_running_ns(&station->ledger)
-                              : take_running_ns(self, cpu, table_cut_ns(probe->table, row));
+    uint64_t running_ns =
+        probe->owners
+            ? owners_running_ns(&station->ledger)
+            : cpu_clocks_take_running_ns(self->clocks, cpu, table_cut_ns(probe->table, row));
     uint64_t busy_ns = station_sums(station).busy_ns;
 
     name_cpu(station, cpu);
     station->totals[CPU_RUNNING_NS] = running_ns < busy_ns ? running_ns : busy_ns;
+    cpu_clocks_describe(self->clocks, cpu, station);
     return is_listed(self->online, cpu) || !station_is_idle(station) ? ROW_SHOWN : ROW_HIDDEN;
 }
 
@@ -213,7 +216,7 @@ static void close_probe(struct probe *probe)
     owners_close(probe->owners);
     table_free(probe->table);
     cpu_bpf__destroy(self->bpf);
-    free(self->stopwatch_at_cut);
+    cpu_clocks_free(self->clocks);
     free(self);
 }
 
@@ -224,12 +227,11 @@ static int start(struct cpu_probe *self, const struct live_options *options, str
     if (code < 0)
         return code;
     self->cpu_count = code;
-    self->stopwatch_at_cut = calloc(self->cpu_count, sizeof(*self->stopwatch_at_cut));
-    if (!self->stopwatch_at_cut)
-        return fail_no_memory(error);
     code = load(self, options, error);
     if (!code)
         code = add_stations(self, options->selection, error);
+    if (!code)
+        code = softirq_watch_start(&self->softirqs, self->bpf, error);
     if (code)
         return code;
     code = cpu_bpf__attach(self->bpf);

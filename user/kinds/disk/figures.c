@@ -1,14 +1,8 @@
-/* What disks add to the analysis: figures per operation, and the signs of a full or hung queue. */
+/* What disks add to the analysis: figures per operation, and the signs of a hung queue. */
 #include "analysis/metrics.h"
 #include "bpf/disk/maps.h"
+#include "kinds/disk/admission.h"
 #include "kinds/disk/kind.h"
-
-/*
- * A full queue is worth a remark from this share of the time. Lower, passing bursts draw remarks;
- * higher, the wait for a tag is missing from the response time without a warning.
- * tests/vm/test_disk_drivers.py checks only a queue that stays full.
- */
-#define EXHAUSTED_SHARE 0.1
 
 static double read_operation_response_time(const struct figures *figures, size_t operation)
 {
@@ -40,49 +34,19 @@ static const struct metric metrics[] = {
     {"failed", UNIT_COUNT, true, read_total, DISK_FAILED, "Requests that completed with an error"},
     {"requeues", UNIT_COUNT, true, read_total, DISK_REQUEUES,
      "Times the driver handed a request back to be issued again"},
+    {"admission_wait", UNIT_SECONDS, false, read_admission_wait, 0,
+     "Mean time from submission until the request existed: tags, throttles, plugs"},
+    {"collection_wait", UNIT_SECONDS, false, read_collection_wait, 0,
+     "Mean time that finished I/O lay uncollected while its thread waited to submit more"},
+    {"total_response_time", UNIT_SECONDS, false, read_total_response_time, 0,
+     "Mean time from submission to completion, as the application sees it"},
 };
-
-/* The share of the time with at least n present, as far as the levels show it. */
-static double share_from(const struct figures *figures, uint64_t n)
-{
-    const struct station *station = figures->station;
-    uint64_t time_ns = 0;
-
-    for (uint64_t level = n; level < station->level_count; level++)
-        time_ns += station->levels[level].time_ns;
-    if (station->beyond_job_ns >= (uint128_t)n * station->beyond.time_ns)
-        time_ns += station->beyond.time_ns;
-    return seconds_of(time_ns) / figures->seconds;
-}
-
-/*
- * Each hardware queue runs out of tags by itself, so the sign is a queue that stays near a multiple
- * of one queue's depth. Only near it, because the kernel wakes those who wait for a tag in batches:
- * anything within an eighth counts.
- */
-static void remark_on_depth(const struct figures *figures, struct notes *notes)
-{
-    const struct station *station = figures->station;
-    uint64_t queues = station->facts.queues ? station->facts.queues : 1;
-    uint64_t depth = station->facts.depth / queues, ceiling;
-    double share;
-
-    if (depth == 0 || station->n_max < depth || station->flags & STATION_NO_LEVELS)
-        return;
-    ceiling = station->n_max / depth * depth;
-    share = share_from(figures, ceiling - ceiling / 8);
-    /* Each queue's flush request needs no tag of its own. */
-    if (station->n_max - ceiling <= queues && share >= EXHAUSTED_SHARE)
-        notes_add(notes,
-                  "queue depth %llu exhausted %s of the time, and waiting for a tag is not in R",
-                  (unsigned long long)ceiling, human_percent(share).text);
-}
 
 static void remark(const struct figures *figures, struct notes *notes)
 {
     double failed = read_total(figures, DISK_FAILED);
 
-    remark_on_depth(figures, notes);
+    admission_remark(figures, notes);
     if (figures->n_start > 0 && figures->completions == 0)
         notes_add(notes, "stalled: none of the %.0f requests present completed", figures->n_end);
     if (failed > 0)
@@ -101,6 +65,7 @@ static uint128_t count_bytes(const struct station *station)
 const struct kind_figures disk_figures = {
     .metrics = metrics,
     .metric_count = ARRAY_LENGTH(metrics),
+    .adjust = admission_adjust,
     .bytes = count_bytes,
     .remark = remark,
 };

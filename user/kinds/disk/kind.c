@@ -24,6 +24,22 @@ static const struct stored_name totals[] = {
     {"empty_writes", DISK_EMPTY_WRITES},
     {"failed", DISK_FAILED},
     {"requeues", DISK_REQUEUES},
+    {"watched", DISK_WATCHED},
+    {"watched_ns", DISK_WATCHED_NS},
+    {"submissions", DISK_SUBMISSIONS},
+    {"admission_ns", DISK_ADMISSION_NS},
+    {"admitted_ns", DISK_ADMITTED_NS},
+    {"zone_ns", DISK_ZONE_NS},
+    {"writeback_ns", DISK_WRITEBACK_NS},
+    {"weighed_ns", DISK_WEIGHED_NS},
+    {"throttled_ns", DISK_THROTTLED_NS},
+    {"uncollected_ns", DISK_UNCOLLECTED_NS},
+    {0},
+};
+
+static const struct stored_name flags[] = {
+    {"counts_bios", DISK_COUNTS_BIOS},
+    {"sees_submissions", DISK_SEES_SUBMISSIONS},
     {0},
 };
 
@@ -42,11 +58,12 @@ const struct kind disk_kind = {
     .tells_jobs_work = true,
     .figures = &disk_figures,
     .totals = totals,
+    .flags = flags,
     .wording =
         {
             .plural = "disks",
             .usage = "disk, disk:NAME",
-            .help = "block devices; also sda, /dev/sda, a partition or a mount point",
+            .help = "block devices; also sda, /dev/sda, a partition or any path",
             .in_service = "device alone",
             .jobs = "requests",
             .remedy = remedy,

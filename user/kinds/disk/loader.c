@@ -1,21 +1,22 @@
 /*
  * Loads bpf/disk/disk.bpf.c, and keeps its rows in step with the disks in /sys/block as they come
- * and go. It also adopts the requests in flight at the start, and names and describes each disk.
+ * and go. It also names and describes each disk.
  */
 #include <bpf/btf.h>
 #include <bpf/libbpf.h>
-#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 #include "base/text.h"
 #include "bpf/disk/maps.h"
 #include "disk.skel.h"
+#include "kinds/disk/adoption.h"
+#include "kinds/disk/holder.h"
 #include "kinds/disk/kind.h"
 #include "kinds/disk/noting.h"
 #include "kinds/disk/resolve.h"
 #include "kinds/disk/sysfs.h"
+#include "kinds/disk/timing.h"
 #include "probe/probe.h"
 
 /*
@@ -56,6 +57,7 @@ struct disk_probe {
     uint64_t uevents; /* How many the kernel had sent when the list was made. */
     uint64_t drains;
     struct noting noting;
+    struct timing timing;
     uint64_t completions; /* In the last drain, if owners are counted. */
     bool per_cpu;
 };
@@ -238,6 +240,26 @@ static bool any_job_is_present(const struct station_table *table)
     return false;
 }
 
+/* An NVMe multipath namespace has the limits, but the requests that could show them are its paths'.
+ */
+static int inspect_namespaces(struct disk_probe *self, struct error *error)
+{
+    int result = 0;
+
+    for (size_t i = 0; !result && i < self->list.count; i++) {
+        const struct disk *disk = &self->list.disks[i];
+
+        if (!disk->has_requests && !counts_bios(disk) && needs_row(self, disk))
+            result = timing_inspect(&self->timing, self->probe.table, disk, error);
+    }
+    return result;
+}
+
+static int answer_bell(struct probe *probe, struct error *error)
+{
+    return timing_answer(&((struct disk_probe *)probe)->timing, error);
+}
+
 static int prepare(struct probe *probe, struct error *error)
 {
     struct disk_probe *self = (struct disk_probe *)probe;
@@ -251,40 +273,14 @@ static int prepare(struct probe *probe, struct error *error)
     }
     if (!result && probe->owners)
         result = review_notes(self, error);
+    if (!result)
+        result = inspect_namespaces(self, error);
+    if (!result)
+        result = answer_bell(probe, error);
     /* With --per-cpu the rows do not know n, so the sweep cannot be skipped. */
     if (!result && (self->per_cpu || any_job_is_present(probe->table)))
         result = probe_run(self->bpf->progs.sweep, NULL, 0, error);
     return result;
-}
-
-/* Only with iostats on does the kernel know that a disk is idle. */
-static bool may_have_requests(const struct disk *disk)
-{
-    uint64_t has_stats = 0;
-
-    read_number_file(&has_stats, "/sys/block/%s/queue/iostats", disk->kernel_name);
-    return disk->has_requests && disk->has_medium &&
-           (!has_stats || disk_read_counts(disk).in_flight);
-}
-
-static int adopt_requests(struct disk_probe *self, const struct disk *disk, struct error *error)
-{
-    int row = table_add(self->probe.table, &disk->key.key, error);
-    int result = row < 0 ? row : 0;
-
-    for (unsigned queue = 0; !result; queue++) {
-        char path[80];
-        int folder;
-
-        snprintf(path, sizeof(path), "/sys/block/%s/mq/%u", disk->kernel_name, queue);
-        folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-        if (folder < 0)
-            break;
-        result = probe_run(self->bpf->progs.adopt, &(struct adoption){folder, row},
-                           sizeof(struct adoption), error);
-        close(folder);
-    }
-    return result == -ENOSPC ? 0 : result;
 }
 
 static int adopt_jobs(struct disk_probe *self, struct notes *notes, struct error *error)
@@ -297,11 +293,12 @@ static int adopt_jobs(struct disk_probe *self, struct notes *notes, struct error
 
         if (!needs_row(self, disk))
             continue;
-        if (may_have_requests(disk))
-            result = adopt_requests(self, disk, error);
-        else if (counts_bios(disk) && (bios = disk_read_counts(disk).in_flight))
+        result = disk_adopt(self->bpf->progs.adopt, self->probe.table, disk, error);
+        if (counts_bios(disk) && (bios = disk_read_counts(disk).in_flight))
             notes_add(notes, "disk:%s has %llu bios in flight, which will end as lost events",
                       disk->name, (unsigned long long)bios);
+        if (!result)
+            result = timing_inspect(&self->timing, self->probe.table, disk, error);
     }
     return result;
 }
@@ -335,10 +332,13 @@ static enum row_fate describe(struct probe *probe, uint32_t row, const struct st
     bool is_there =
         update_record(self, record, (const union disk_key *)key, station_is_idle(station));
 
+    if (station->totals[DISK_THROTTLED_NS])
+        holder_read(self->bpf->maps.holders, row, &record->facts);
     station->facts = record->facts;
     disk_identify(&record->disk, station);
     if (*record->disk.kernel_name && counts_bios(&record->disk))
-        station->flags |= STATION_NO_WAIT;
+        station->flags |= STATION_NO_WAIT | DISK_COUNTS_BIOS;
+    station->flags |= DISK_SEES_SUBMISSIONS;
     station->totals[TOTAL_LOST_EVENTS] += record->missed;
     record->missed = 0;
     if (probe->owners)
@@ -362,6 +362,7 @@ static void close_probe(struct probe *probe)
 {
     struct disk_probe *self = (struct disk_probe *)probe;
 
+    timing_close(&self->timing);
     owners_close(probe->owners);
     table_free(probe->table);
     disk_bpf__destroy(self->bpf);
@@ -411,11 +412,16 @@ static int load(struct disk_probe *self, const struct live_options *options, str
     self->bpf->rodata->per_cpu = self->per_cpu;
     if (result)
         return result;
-    if (size_notes(self->bpf, grouping_has_owners(options->by)))
+    if (size_notes(self->bpf, grouping_has_owners(options->by)) ||
+        timing_size(self->bpf, size.rows))
         return probe_failure(error, -errno, "size the disk probe");
-    return probe_load_with_owners(
+    result = probe_load_with_owners(
         &self->probe, self->bpf->skeleton, &self->bpf->rodata->owner_sizes, size,
         (struct owner_plan){size.rows, PAIRS_PER_ROW, TURNS_INFERRED}, options, error);
+    if (result)
+        return result;
+    self->probe.bell = timing_open(&self->timing, self->bpf, error);
+    return self->probe.bell < 0 ? self->probe.bell : 0;
 }
 
 static int open_probe(struct probe **opened, const struct live_options *options,
@@ -456,10 +462,11 @@ const struct probe_kind disk_probe = {
     .tracepoints = (const char *const[]){"block_rq_insert", "block_rq_issue", "block_rq_requeue",
                                          "block_rq_merge", "block_rq_complete", "block_bio_queue",
                                          "block_bio_complete", NULL},
-    .takes_paths = true,
+    .resolve_path = disk_resolve_path,
     .resolve = disk_resolve,
     .open = open_probe,
     .prepare = prepare,
+    .answer_bell = answer_bell,
     .describe = describe,
     .forget = forget,
     .close = close_probe,

@@ -7,6 +7,7 @@
 #include <fnmatch.h>
 #include <stdio.h>
 
+#include "analysis/system.h"
 #include "bpf/net/maps.h"
 #include "core/selection.h"
 
@@ -17,6 +18,11 @@ static const struct stored_name totals[] = {
     {"received_packets", NET_RECEIVED_PACKETS},
     {"received_bytes", NET_RECEIVED_BYTES},
     {"steered", NET_STEERED},
+    {"limit_ps", NET_LIMIT_PS},
+    {"limit_bytes", NET_LIMIT_BYTES},
+    {"other_queues_bytes", NET_OTHER_QUEUES_BYTES},
+    {"egress_drops", NET_EGRESS_DROPS},
+    {"ingress_drops", NET_INGRESS_DROPS},
     {0},
 };
 
@@ -28,10 +34,16 @@ static const struct stored_name flags[] = {
 
 static struct phrase remedy(const struct resource *limit, const char *job)
 {
+    const struct station_facts *facts = &limit->station->station->facts;
     struct phrase phrase;
 
-    (void)limit;
-    snprintf(phrase.text, sizeof(phrase.text), "send fewer bytes per %s or use a faster link", job);
+    if (limit->station->limited_by == LIMITER_SHAPER && *facts->holder)
+        snprintf(phrase.text, sizeof(phrase.text),
+                 "send fewer bytes per %.10s or raise the limit of %.24s (%.35s)", job,
+                 facts->holder, facts->holder_limit);
+    else
+        snprintf(phrase.text, sizeof(phrase.text), "send fewer bytes per %s or use a faster link",
+                 job);
     return phrase;
 }
 

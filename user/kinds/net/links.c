@@ -1,6 +1,6 @@
 /*
- * Dumps links, qdiscs and htb classes over rtnetlink, and works out from them each transmit queue's
- * length, its rate, and whether it keeps packets in order.
+ * Dumps links, qdiscs and classes over rtnetlink, and works out from them each transmit queue's
+ * length, its shapers, and whether it keeps packets in order.
  */
 #include "kinds/net/links.h"
 
@@ -37,6 +37,7 @@ static int add_link(const struct nlmsghdr *message, void *data)
     struct links *links = data;
     struct link *link =
         make_room(links->links, links->link_count, &links->link_room, sizeof(*link));
+    const char *driver = text_attribute(attribute(attributes, IFLA_LINKINFO), IFLA_INFO_KIND);
     struct rtnl_link_stats64 counts;
 
     if (!link)
@@ -46,7 +47,8 @@ static int add_link(const struct nlmsghdr *message, void *data)
     READ_ATTRIBUTE(counts, attributes, IFLA_STATS64);
     *link = (struct link){
         .ifindex = header->ifi_index,
-        .is_virtual = attribute(attribute(attributes, IFLA_LINKINFO), IFLA_INFO_KIND).size > 0,
+        .is_virtual = *driver != '\0',
+        .is_tap = strcmp(driver, "tun") == 0,
         .received_packets = counts.rx_packets,
         .received_bytes = counts.rx_bytes,
     };
@@ -70,39 +72,22 @@ static struct transmit_queue *add_queue(struct links *links, const struct link *
     return queue;
 }
 
-/* Rates are in bytes a second. One that does not fit 32 bits has an attribute of its own. */
-static uint64_t wide_rate_in_bits(uint32_t rate, struct attributes options, int wide_type)
+static bool is_one_of(const char *discipline, const char *const *names)
 {
-    uint64_t wide;
-
-    READ_ATTRIBUTE(wide, options, wide_type);
-    return 8 * (wide ? wide : rate);
-}
-
-static uint64_t shaper_rate(const char *discipline, struct attributes options)
-{
-    struct tc_netem_rate netem;
-    struct tc_tbf_qopt tbf;
-
-    if (strcmp(discipline, "tbf") == 0) {
-        READ_ATTRIBUTE(tbf, options, TCA_TBF_PARMS);
-        return wide_rate_in_bits(tbf.rate.rate, options, TCA_TBF_RATE64);
-    }
-    if (strcmp(discipline, "netem") == 0 && options.size > sizeof(struct tc_netem_qopt)) {
-        options.start += sizeof(struct tc_netem_qopt);
-        options.size -= sizeof(struct tc_netem_qopt);
-        READ_ATTRIBUTE(netem, options, TCA_NETEM_RATE);
-        return wide_rate_in_bits(netem.rate, options, TCA_NETEM_RATE64);
-    }
-    if (strcmp(discipline, "cake") == 0)
-        return wide_rate_in_bits(0, options, TCA_CAKE_BASE_RATE64);
-    return 0;
+    while (*names && strcmp(*names, discipline) != 0)
+        names++;
+    return *names != NULL;
 }
 
 static bool keeps_order(const char *discipline)
 {
-    return strcmp(discipline, "tbf") == 0 || strcmp(discipline, "pfifo") == 0 ||
-           strcmp(discipline, "bfifo") == 0;
+    return is_one_of(discipline, (const char *const[]){"tbf", "pfifo", "bfifo", NULL});
+}
+
+/* Whether it may take a packet and drop one of another flow in its place. */
+static bool displaces(const char *discipline)
+{
+    return is_one_of(discipline, (const char *const[]){"sfq", "fq_codel", "cake", "hhf", NULL});
 }
 
 static struct listed_traffic read_traffic(struct attributes attributes,
@@ -120,21 +105,15 @@ static struct listed_traffic read_traffic(struct attributes attributes,
 
 static void read_queue(struct transmit_queue *queue, struct attributes attributes)
 {
-    struct attributes options = attribute(attributes, TCA_OPTIONS);
     struct gnet_stats_queue counts;
-    struct tc_htb_glob htb = {0};
 
     READ_ATTRIBUTE(counts, attribute(attributes, TCA_STATS2), TCA_STATS_QUEUE);
-    if (strcmp(queue->discipline, "htb") == 0)
-        READ_ATTRIBUTE(htb, options, TCA_HTB_INIT);
-    queue->has_default_class = htb.defcls != 0;
     queue->is_lockless = strcmp(queue->discipline, "pfifo_fast") == 0;
     queue->is_fifo = keeps_order(queue->discipline);
     queue->length = counts.qlen;
     queue->drops = counts.drops;
     queue->requeues = counts.requeues;
     queue->traffic = read_traffic(attributes, counts);
-    queue->shaped_bits_per_second = shaper_rate(queue->discipline, options);
 }
 
 /* An interface's qdiscs come together, with its root first. */
@@ -150,7 +129,10 @@ static int add_qdisc(const struct nlmsghdr *message, void *data)
 
     if (!link || header->tcm_parent == TC_H_INGRESS || link->has_root == is_root)
         return MNL_CB_OK;
+    if (shapers_add_qdisc(&links->shapers, message))
+        return MNL_CB_ERROR;
     read_name(kind, attributes, TCA_KIND);
+    link->displaces |= displaces(kind);
     if (is_root) {
         link->has_root = true;
         link->root_handle = header->tcm_handle;
@@ -169,29 +151,31 @@ static int add_qdisc(const struct nlmsghdr *message, void *data)
     return MNL_CB_OK;
 }
 
-/* A class at the top has nobody to borrow from, so the rates of those add up to the limit. */
-static int add_htb_class(const struct nlmsghdr *message, void *data)
+static int add_class(const struct nlmsghdr *message, void *shapers)
 {
-    const struct tcmsg *header = mnl_nlmsg_get_payload(message);
-    struct attributes options = attribute(attributes_of(message, sizeof(*header)), TCA_OPTIONS);
-    struct transmit_queue *queue = data;
-    struct tc_htb_opt htb;
-
-    if (header->tcm_parent != TC_H_ROOT || TC_H_MAJ(header->tcm_handle) != queue->handle)
-        return MNL_CB_OK;
-    READ_ATTRIBUTE(htb, options, TCA_HTB_PARMS);
-    queue->shaped_bits_per_second += wide_rate_in_bits(htb.rate.rate, options, TCA_HTB_RATE64);
-    return MNL_CB_OK;
+    return shapers_add_class(shapers, message) ? MNL_CB_ERROR : MNL_CB_OK;
 }
 
-static int dump(struct mnl_socket *socket, int type, uint32_t ifindex, mnl_cb_t add, void *data)
+static int dump(struct mnl_socket *socket, int type, struct tcmsg header, mnl_cb_t add, void *data)
 {
-    const struct tcmsg header = {.tcm_ifindex = (int)ifindex};
-    /* Both headers have the ifindex in the same place. */
     size_t size = type == RTM_GETLINK ? sizeof(struct ifinfomsg) : sizeof(header);
     struct netlink_request request;
 
     return netlink_ask(socket, netlink_begin(&request, type, &header, size), add, data);
+}
+
+static int read_classes(struct mnl_socket *socket, struct shapers *shapers)
+{
+    int code = 0;
+
+    for (size_t i = 0, qdiscs = shapers->count; !code && i < qdiscs; i++) {
+        const struct shaper *qdisc = &shapers->list[i];
+        struct tcmsg header = {.tcm_ifindex = (int)qdisc->ifindex, .tcm_parent = qdisc->handle};
+
+        if (shaper_has_classes(qdisc))
+            code = dump(socket, RTM_GETTCLASS, header, add_class, shapers);
+    }
+    return code;
 }
 
 static int by_ifindex(const void *left, const void *right)
@@ -227,6 +211,12 @@ struct transmit_queue *links_find_queue(const struct links *links, uint64_t id)
     return bsearch(&key, links->queues, links->queue_count, sizeof(key), by_id);
 }
 
+/* The speeds, in Mbit/s, that a tap has until somebody states one, by the kernel's age. */
+static bool is_taps_default(uint32_t megabits)
+{
+    return megabits == SPEED_10 || megabits == SPEED_10000;
+}
+
 /* Any socket answers for its own namespace, which /sys may not. A veth's speed is made up. */
 static uint64_t link_speed(struct mnl_socket *socket, const struct link *link,
                            const struct link *earlier)
@@ -235,40 +225,60 @@ static uint64_t link_speed(struct mnl_socket *socket, const struct link *link,
     struct ifreq request = {.ifr_data = (void *)&settings};
     uint32_t megabits;
 
-    if (earlier && earlier->carrier_changes == link->carrier_changes)
+    if (earlier && earlier->carrier_changes == link->carrier_changes && !link->is_tap)
         return earlier->bits_per_second;
     copy_text(request.ifr_name, sizeof(request.ifr_name), link->name);
-    if (link->is_virtual || ioctl(mnl_socket_get_fd(socket), SIOCETHTOOL, &request))
+    if ((link->is_virtual && !link->is_tap) ||
+        ioctl(mnl_socket_get_fd(socket), SIOCETHTOOL, &request))
         return 0;
     /* The header's own accessor overflows an int when the speed is unknown. */
     megabits = (uint32_t)settings.speed_hi << 16 | settings.speed;
-    return megabits == (uint32_t)SPEED_UNKNOWN ? 0 : megabits * UINT64_C(1000000);
+    if (megabits == (uint32_t)SPEED_UNKNOWN || (link->is_tap && is_taps_default(megabits)))
+        return 0;
+    return megabits * UINT64_C(1000000);
+}
+
+static void complete_queue(struct links *links, struct transmit_queue *queue,
+                           const struct transmit_queue *earlier)
+{
+    struct link *link = links_find(links, queue->link->ifindex);
+    struct shaper *root = shapers_find(&links->shapers, link->ifindex, queue->handle);
+    struct traffic before = {0};
+
+    if (earlier && earlier->handle == queue->handle)
+        before = earlier->traffic.sent;
+    queue->recent_bytes = traffic_since(before, queue->traffic.sent).bytes;
+    link->recent_bytes += queue->recent_bytes;
+    link->queue_count++;
+    queue->is_fifo &= !link->reorders;
+    queue->root = root;
+    if (root)
+        shapers_weigh(&links->shapers, root);
 }
 
 static int read_once(struct mnl_socket *socket, struct links *links, const struct links *earlier)
 {
     int code;
 
-    links->link_count = links->queue_count = 0;
-    code = dump(socket, RTM_GETLINK, 0, add_link, links);
+    links->link_count = links->queue_count = links->shapers.count = 0;
+    code = dump(socket, RTM_GETLINK, (struct tcmsg){0}, add_link, links);
     if (code || !links->link_count)
         return code;
     qsort(links->links, links->link_count, sizeof(*links->links), by_ifindex);
-    code = dump(socket, RTM_GETQDISC, 0, add_qdisc, links);
+    code = dump(socket, RTM_GETQDISC, (struct tcmsg){0}, add_qdisc, links);
     for (struct link *link = links->links; !code && link < links->links + links->link_count;
          link++) {
         link->bits_per_second = link_speed(socket, link, links_find(earlier, link->ifindex));
         if (!link->has_root && !add_queue(links, link, 0, "noop"))
             code = -ENOMEM;
     }
-    for (size_t i = 0; !code && i < links->queue_count; i++) {
-        struct transmit_queue *queue = &links->queues[i];
-
-        queue->is_fifo &= !queue->link->reorders;
-        /* Without a default class, what no filter matches is not shaped at all. */
-        if (queue->has_default_class)
-            code = dump(socket, RTM_GETTCLASS, queue->link->ifindex, add_htb_class, queue);
-    }
+    if (!code)
+        code = read_classes(socket, &links->shapers);
+    if (code)
+        return code;
+    shapers_connect(&links->shapers, &earlier->shapers);
+    for (size_t i = 0; i < links->queue_count; i++)
+        complete_queue(links, &links->queues[i], links_find_queue(earlier, links->queues[i].id));
     if (links->queue_count)
         qsort(links->queues, links->queue_count, sizeof(*links->queues), by_id);
     return code;
@@ -298,5 +308,6 @@ void links_free(struct links *links)
 {
     free(links->links);
     free(links->queues);
+    free(links->shapers.list);
     *links = (struct links){0};
 }

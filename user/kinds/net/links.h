@@ -7,14 +7,18 @@
 
 #include "base/error.h"
 #include "kinds/net/audit.h"
+#include "kinds/net/shapers.h"
 
 struct link {
     uint32_t ifindex;
     char name[IF_NAMESIZE];
-    bool is_virtual;
+    bool is_virtual, is_tap;
     uint32_t carrier_changes;
     uint64_t bits_per_second; /* 0 if unknown. */
     uint64_t received_packets, received_bytes;
+    uint32_t queue_count;
+    int64_t recent_bytes; /* Of all its queues. */
+    bool displaces;       /* As in struct queue_state. */
     /* While the qdiscs are read. */
     bool has_root, is_multiqueue, reorders;
     uint32_t root_handle;
@@ -26,24 +30,26 @@ struct transmit_queue {
     const struct link *link;
     char discipline[IF_NAMESIZE];
     uint32_t handle;
-    bool is_lockless, is_fifo, has_default_class;
+    bool is_lockless, is_fifo;
     bool has_row; /* For the loader to mark. */
     uint32_t length, drops, requeues;
-    struct listed_traffic traffic;   /* Zero where a card adds what it sends by itself. */
-    uint64_t shaped_bits_per_second; /* 0 if it is not shaped. */
+    struct listed_traffic traffic; /* Zero where a card adds what it sends by itself. */
+    int64_t recent_bytes;          /* Sent since the listing before. */
+    const struct shaper *root;     /* Weighed. NULL for a default qdisc. */
 };
 
-/* Zeroed memory is empty. Both arrays are sorted. */
+/* Zeroed memory is empty. The arrays are sorted. */
 struct links {
     struct link *links;
     struct transmit_queue *queues;
     size_t link_count, link_room, queue_count, queue_room;
+    struct shapers shapers;
 };
 
 struct mnl_socket;
 
 int links_connect(struct mnl_socket **socket, struct error *error);
-/* Replaces `links`. `earlier` spares asking drivers again for speeds that cannot have changed. */
+/* Replaces `links`. `earlier` is the listing before, which may be empty. */
 int links_read(struct mnl_socket *socket, struct links *links, const struct links *earlier,
                struct error *error);
 void links_free(struct links *links);

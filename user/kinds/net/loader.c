@@ -17,6 +17,7 @@
 #include "bpf/net/maps.h"
 #include "kinds/net/kind.h"
 #include "kinds/net/links.h"
+#include "kinds/net/meter.h"
 #include "kinds/net/resolve.h"
 #include "net.skel.h"
 #include "probe/probe.h"
@@ -49,6 +50,7 @@ struct net_row {
     struct settlement before_listing;
     struct station_facts facts; /* The last known. */
     struct audit audit;
+    struct meter meter;
 };
 
 struct net_probe {
@@ -89,6 +91,7 @@ static int add_queue(struct net_probe *self, const struct transmit_queue *queue,
         state->requeues = queue->requeues;
     }
     state->is_fifo = queue->is_fifo;
+    state->displaces = queue->link->displaces;
     self->rows[row].before_listing = (struct settlement){.row = row};
     self->rows[row].was_in_use = true;
     return 0;
@@ -136,6 +139,7 @@ static void forget(struct probe *probe, uint32_t row)
     state->holds_requeued = state->is_fifo = false;
     self->rows[row].facts = (struct station_facts){0};
     self->rows[row].audit = (struct audit){0};
+    self->rows[row].meter = (struct meter){0};
 }
 
 static void note_rows_before_listing(struct net_probe *self)
@@ -249,6 +253,7 @@ static int prepare(struct probe *probe, struct error *error)
         if (queue) {
             queue->has_row = true;
             self->states[row].is_fifo = queue->is_fifo;
+            self->states[row].displaces = queue->link->displaces;
         }
     }
     code = follow_links(self, error);
@@ -300,12 +305,12 @@ static void add_unseen(struct station *station, struct audit *audit, struct list
         station->flags |= STATION_APPROXIMATE;
 }
 
-static void note_facts(struct station_facts *facts, const struct transmit_queue *queue)
+static void note_queue(struct net_row *row, const struct transmit_queue *queue,
+                       struct station *station, bool is_last)
 {
-    uint64_t speed = queue->link->bits_per_second, shaped = queue->shaped_bits_per_second;
-
-    copy_printable(facts->discipline, sizeof(facts->discipline), queue->discipline);
-    facts->link_bits_per_second = shaped && (shaped < speed || !speed) ? shaped : speed;
+    copy_printable(row->facts.discipline, sizeof(row->facts.discipline), queue->discipline);
+    add_unseen(station, &row->audit, queue->traffic, is_last);
+    meter_drain(&row->meter, queue, station, &row->facts);
 }
 
 static enum row_fate describe(struct probe *probe, uint32_t row, const struct station_key *key,
@@ -318,9 +323,8 @@ static enum row_fate describe(struct probe *probe, uint32_t row, const struct st
     uint64_t id = key->words[0];
 
     if (queue) {
-        note_facts(&self->rows[row].facts, queue);
         memcpy(state->name, queue->link->name, sizeof(state->name));
-        add_unseen(station, &self->rows[row].audit, queue->traffic, probe->is_last_drain);
+        note_queue(&self->rows[row], queue, station, probe->is_last_drain);
     }
     name_queue(station, id, state->name);
     station->facts = self->rows[row].facts;
@@ -355,6 +359,7 @@ static int load(struct net_probe *self, const struct live_options *options, stru
     if (!self->bpf)
         return probe_failure(error, -errno, "open the network probe");
     self->bpf->rodata->drop_one_in = options->drop_one_in;
+    self->bpf->rodata->follows_backlogs = backlogs;
     self->bpf->rodata->namespace_inode = namespace.st_ino;
     if (probe_size_slots(self->bpf->obj, options, DEFAULT_PACKETS, &self->bpf->rodata->slot_bits,
                          error) ||

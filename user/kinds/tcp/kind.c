@@ -16,6 +16,19 @@ static const struct stored_name totals[] = {
     {"in_pieces", TCP_IN_PIECES},
     {"server_first", TCP_SERVER_FIRST},
     {"sending_ns", TCP_SENDING_NS},
+    {"unpaired", TCP_UNPAIRED},
+    {"held_ns", TCP_HELD_NS},
+    {"accepts", TCP_ACCEPTS},
+    {"accept_ns", TCP_ACCEPT_NS},
+    {"accepts_untimed", TCP_ACCEPTS_UNTIMED},
+    {"retried", TCP_RETRIED},
+    {"retry_ns", TCP_RETRY_NS},
+    {"refusals_untimed", TCP_REFUSALS_UNTIMED},
+    {0},
+};
+
+static const struct stored_name flags[] = {
+    {"payload_unread", TCP_PAYLOAD_UNREAD},
     {0},
 };
 
@@ -25,6 +38,7 @@ const struct kind tcp_kind = {
     .probe = &tcp_probe,
     .figures = &tcp_figures,
     .totals = totals,
+    .flags = flags,
     .wording =
         {
             .plural = "ports",

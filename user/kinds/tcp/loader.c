@@ -6,12 +6,16 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include "base/clock.h"
 #include "bpf/follow/maps.h"
 #include "bpf/tcp/maps.h"
 #include "kinds/tcp/elsewhere.h"
 #include "kinds/tcp/kind.h"
+#include "kinds/tcp/mapping.h"
+#include "kinds/tcp/on_demand.h"
+#include "kinds/tcp/overflows.h"
 #include "probe/probe.h"
 #include "tcp.skel.h"
 
@@ -34,6 +38,10 @@ struct tcp {
     uint16_t ports[TCP_PORTS_MAX];
     uint32_t port_count;
     uint16_t followed_port;
+    bool reads_payload;
+    struct overflows overflows;
+    struct on_demand demand;
+    uint32_t attempts_noted[TCP_PORTS_MAX]; /* As of the last drain. */
     int64_t swept_ns;
     /* From a port's row of connections, for its row of requests, which is described next. */
     uint128_t connection_ns, connection_losses;
@@ -87,19 +95,9 @@ static uint16_t port_to_follow(const struct jobs_spec *jobs)
                : 0;
 }
 
-static int prepare_following(struct tcp *tcp, const struct live_options *options,
-                             struct error *error)
-{
-    uint16_t port = tcp->followed_port;
-
-    if (!port && bpf_map__set_value_size(tcp->bpf->maps.slots, TCP_SLOT_SIZE_UNFOLLOWED))
-        return probe_failure(error, -errno, "size the table of jobs");
-    return follower_prepare(tcp->bpf->obj, (struct follow_plan){port != 0, port, options->max_jobs},
-                            error);
-}
-
 static int load(struct tcp *tcp, const struct live_options *options, struct error *error)
 {
+    struct follow_plan plan = {tcp->followed_port != 0, tcp->followed_port, options->max_jobs};
     uint32_t rows = 2 * tcp->port_count;
     struct stat space;
     int result;
@@ -107,10 +105,13 @@ static int load(struct tcp *tcp, const struct live_options *options, struct erro
     if (stat("/proc/thread-self/ns/net", &space))
         return fail(error, -ENOTSUP, "cannot tell which network namespace this is: mount /proc");
     tcp->bpf->rodata->network_namespace = (uint32_t)space.st_ino;
+    tcp->bpf->rodata->page_size = (uint64_t)sysconf(_SC_PAGESIZE);
     tcp->bpf->rodata->drop_one_in = (uint32_t)options->drop_one_in;
+    if (bpf_map__set_max_entries(tcp->bpf->maps.listeners, tcp->port_count * LISTENERS_PER_PORT))
+        return probe_failure(error, -errno, "size the table of listeners");
     result = probe_size_slots(tcp->bpf->obj, options, DEFAULT_CONNECTIONS,
                               &tcp->bpf->rodata->slot_bits, error);
-    if (result || (result = prepare_following(tcp, options, error)))
+    if (result || (result = follower_prepare(tcp->bpf->obj, plan, error)))
         return result;
     result = table_load(&tcp->probe.table, tcp->bpf->skeleton,
                         (struct table_size){.rows = rows, .sharded_rows = rows}, error);
@@ -121,9 +122,13 @@ static int load(struct tcp *tcp, const struct live_options *options, struct erro
 
 static int attach(struct tcp *tcp, struct notes *notes, struct error *error)
 {
-    int result = tcp_bpf__attach(tcp->bpf);
     char jobs[2 * KIND_NAME_SIZE];
+    int result;
 
+    overflows_open(&tcp->overflows);
+    tcp->reads_payload = mapping_find(tcp->bpf->progs.try_mapping);
+    bpf_program__set_autoattach(tcp->bpf->progs.see_syn, false);
+    result = tcp_bpf__attach(tcp->bpf);
     if (result)
         return probe_failure(error, result, "attach the tcp probe");
     result = probe_iterate(tcp->bpf->links.adopt, error);
@@ -141,6 +146,7 @@ static void close_tcp(struct probe *probe)
     struct tcp *tcp = (struct tcp *)probe;
 
     follower_close(probe->follower);
+    overflows_close(&tcp->overflows);
     table_free(probe->table);
     tcp_bpf__destroy(tcp->bpf);
     free(tcp);
@@ -188,12 +194,26 @@ static int open_tcp(struct probe **probe, const struct live_options *options, st
 static int prepare(struct probe *probe, struct error *error)
 {
     struct tcp *tcp = (struct tcp *)probe;
+    int result = probe_run(tcp->bpf->progs.check_listeners, NULL, 0, error);
     int64_t now = monotonic_ns();
 
-    if (!probe->is_last_drain && now - tcp->swept_ns < SWEEP_PERIOD_NS)
-        return 0;
+    if (result || (!probe->is_last_drain && now - tcp->swept_ns < SWEEP_PERIOD_NS))
+        return result;
     tcp->swept_ns = now;
     return probe_run(tcp->bpf->progs.sweep, NULL, 0, error);
+}
+
+/* Without the program for SYNs, only those that this machine sends are seen. */
+static void settle_refusals(struct tcp *tcp, uint32_t index, struct station *station)
+{
+    uint64_t refusals = overflows_claim(&tcp->overflows, (uint64_t)station->totals[TOTAL_REJECTED]);
+    uint32_t noted = tcp->bpf->bss->attempts_noted[index];
+
+    station->totals[TOTAL_REJECTED] = refusals;
+    if (!tcp->bpf->links.see_syn && noted == tcp->attempts_noted[index])
+        station->totals[TCP_REFUSALS_UNTIMED] = refusals;
+    tcp->attempts_noted[index] = noted;
+    tcp->demand.refusals += refusals;
 }
 
 static enum row_fate describe(struct probe *probe, uint32_t row, const struct station_key *key,
@@ -203,7 +223,10 @@ static enum row_fate describe(struct probe *probe, uint32_t row, const struct st
     char name[8];
 
     (void)key;
+    if (row == 0)
+        overflows_refresh(&tcp->overflows);
     if (row == CONNECTIONS_ROW(row / 2)) {
+        tcp->demand.connections += station_sums(station).arrivals;
         tcp->connection_ns = station_sums(station).job_ns;
         tcp->connection_losses = station->totals[TOTAL_LOST_EVENTS];
         return ROW_HIDDEN;
@@ -211,8 +234,13 @@ static enum row_fate describe(struct probe *probe, uint32_t row, const struct st
     snprintf(name, sizeof(name), "%u", tcp->ports[row / 2]);
     station_name(station, &tcp_kind, name);
     station->flags |= STATION_NO_WAIT | (tcp->connection_losses ? STATION_APPROXIMATE : 0);
+    station->flags |= tcp->reads_payload ? 0 : TCP_PAYLOAD_UNREAD;
     station->totals[TCP_CONNECTION_NS] = tcp->connection_ns;
     station->totals[TOTAL_LOST_EVENTS] += tcp->connection_losses;
+    settle_refusals(tcp, row / 2, station);
+    tcp->demand.requests += station_sums(station).arrivals;
+    if (row / 2 + 1 == tcp->port_count && !probe->is_last_drain)
+        on_demand_review(&tcp->demand, tcp->bpf, tcp->followed_port != 0);
     return ROW_SHOWN;
 }
 
@@ -224,7 +252,8 @@ static bool is_of_namespace(const struct station *station)
 
 const struct probe_kind tcp_probe = {
     .measures = "a server's requests and connections",
-    .tracepoints = (const char *const[]){"tcp_probe", "net_dev_queue", "inet_sock_set_state", NULL},
+    .tracepoints = (const char *const[]){"tcp_probe", "net_dev_queue", "inet_sock_set_state",
+                                         "tcp_rcv_space_adjust", "consume_skb", NULL},
     .trial_name = "1", /* Any port will do: the probe only watches. */
     .resolve = resolve,
     .open = open_tcp,

@@ -6,6 +6,7 @@
 #include "model/network.h"
 #include "model/route_limits.h"
 #include "model/simulation/anchors.h"
+#include "model/rate_limit.h"
 
 /* A sweep of up to this many answers simulates each. Anchors would be about as many. */
 #define DIRECT_ANSWERS_MAX 12
@@ -131,7 +132,8 @@ int simulation_solve(const struct model *model, const uint64_t *users, size_t co
         if (result)
             break;
         fill(&sweep, present, &residences);
-        if (sink.take)
+        result = rate_limits_apply(model, solution, error);
+        if (!result && sink.take)
             result = sink.take(sink.context, solution, error);
     }
     anchors_free(&sweep.anchors);

@@ -1,6 +1,7 @@
 /* --format csv: a row for each station in each observation, with the same columns for all kinds. */
 #include <stdlib.h>
 
+#include "analysis/limit.h"
 #include "view/csv/columns.h"
 #include "view/csv/owners.h"
 #include "view/view.h"
@@ -11,6 +12,8 @@
 #define SYSTEM_COLUMNS 8
 /* Those that --jobs adds after the owners'. */
 #define THREAD_COLUMNS (1 + TIME_PARTS)
+/* Those of write_limit(), which end each row. */
+#define LIMIT_COLUMNS 5
 
 struct csv_view {
     struct view view;
@@ -44,6 +47,8 @@ static void write_header(const struct csv_view *view)
         csv_write_owner_names(view->out);
     if (view->has_system)
         write_thread_names(view->out);
+    fputs(",capacity_range_low,capacity_range_high,limited_by,limit_holder,limit_setting",
+          view->out);
     write_names(view, view->columns.before_system, view->columns.count);
     fputc('\n', view->out);
 }
@@ -100,6 +105,19 @@ static void write_threads(FILE *out, const struct system_figures *system,
         write_csv_cell(out, system->time_spent[part]);
 }
 
+static void write_limit(FILE *out, const struct figures *figures)
+{
+    const struct station_facts *facts = &figures->station->facts;
+    const char *limiter = limiter_name(figures->limited_by);
+
+    write_csv_cell(out, figures->capacity.low);
+    write_csv_cell(out, isnan(figures->capacity.low) ? NAN : figures->capacity.high);
+    fprintf(out, ",%s,", limiter ? limiter : "");
+    write_csv_text(out, limit_has_holder(figures) ? facts->holder : "");
+    fputc(',', out);
+    write_csv_text(out, limit_has_holder(figures) ? facts->holder_limit : "");
+}
+
 static void write_row(const struct csv_view *view, const struct analysis *analysis,
                       const struct figures *figures)
 {
@@ -120,6 +138,7 @@ static void write_row(const struct csv_view *view, const struct analysis *analys
         csv_write_no_owner(out);
     if (view->has_system && analysis->system)
         write_threads(out, analysis->system, figures);
+    write_limit(out, figures);
     write_metrics(view, figures, view->columns.before_system, view->columns.count);
     fputc('\n', out);
 }
@@ -138,7 +157,7 @@ static void write_owner_rows(const struct csv_view *view, const struct observati
                                         (view->has_system ? SYSTEM_COLUMNS : 0));
         csv_write_owner(view->out, figures, &figures->ownership->owners[i]);
         write_csv_blanks(view->out, (view->has_system ? THREAD_COLUMNS : 0) + view->columns.count -
-                                        view->columns.before_system);
+                                        view->columns.before_system + LIMIT_COLUMNS);
         fputc('\n', view->out);
     }
 }

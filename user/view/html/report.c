@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "analysis/limit.h"
 #include "analysis/findings.h"
 #include "analysis/ranking.h"
 #include "view/html/owners.h"
@@ -140,6 +141,10 @@ static void write_facts(FILE *out, const struct figures *figures)
         write_fact(out, figures, always[i], true);
     if (isnan(figures->capacity.capacity))
         write_fact(out, figures, "capacity_at_least", false);
+    if (isnan(figures->capacity.capacity) && !isnan(figures->capacity.high))
+        html_fact(out, "capacity", capacity_words(&figures->capacity).text);
+    if (figures->limited_by != LIMITER_NONE)
+        html_fact(out, "limited by", limiter_name(figures->limited_by));
     for (; headline && *headline; headline++)
         write_fact(out, figures, *headline, false);
     for (size_t i = 0; i < ARRAY_LENGTH(unless_zero); i++)

@@ -1,7 +1,7 @@
 /* The sentences that open the report. */
 #include "view/html/report.h"
 
-#include "analysis/findings.h"
+#include "analysis/limit.h"
 #include "view/html/owners.h"
 
 /* More stations or cautions than these would bury the first. The rest stand with their stations. */
@@ -29,20 +29,17 @@ static void write_system_findings(FILE *out, const struct system_figures *system
 static struct sentence describe_load(const struct figures *figures)
 {
     const struct capacity *capacity = &figures->capacity;
-    struct sentence load = {""};
+    struct sentence load = {""}, limit = limit_words(figures);
 
-    if (capacity->servers > 1 && !isnan(capacity->load))
-        snprintf(load.text, sizeof(load.text),
-                 ", which is %s of its capacity of %s a second with %.0f at once",
-                 human_percent(capacity->load).text, human_number(capacity->capacity).text,
-                 capacity->servers);
-    else if (!isnan(capacity->load))
-        snprintf(load.text, sizeof(load.text), ", which is %s of its capacity",
-                 human_percent(capacity->load).text);
+    if (!isnan(capacity->load))
+        sentence_add(&load, ", which is %s of its capacity", human_percent(capacity->load).text);
     else if (!isnan(figures->utilization))
-        snprintf(load.text, sizeof(load.text),
-                 " and was busy %s of the time; its capacity is unknown, because %s",
-                 human_percent(figures->utilization).text, reason_text(reason_of(capacity->load)));
+        sentence_add(&load, " and was busy %s of the time; its capacity is %s",
+                     human_percent(figures->utilization).text, capacity_words(capacity).text);
+    if (!isnan(capacity->capacity) && (capacity->servers != 1 || capacity->is_rate_limit))
+        sentence_add(&load, " of %s", capacity_words(capacity).text);
+    if (*limit.text)
+        sentence_add(&load, "; it is %s", limit.text);
     return load;
 }
 

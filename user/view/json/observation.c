@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "analysis/findings.h"
+#include "analysis/limit.h"
 #include "analysis/metrics.h"
 #include "base/text.h"
 #include "view/json/fields.h"
@@ -87,6 +88,44 @@ static json_t *printable_string(const char *text)
     return json_string(printable);
 }
 
+static int add_capacity_range(json_t *object, const struct capacity *capacity)
+{
+    json_t *reasons = json_object_get(object, "undefined");
+
+    if (isnan(capacity->low))
+        return json_object_set_new(object, "capacity_range", json_null()) |
+               json_add_reason(reasons, reason_of(capacity->low), "capacity_range");
+    if (isnan(capacity->high) &&
+        json_add_reason(reasons, reason_of(capacity->high), "capacity_range.1"))
+        return -1;
+    return json_object_set_new(
+        object, "capacity_range",
+        json_pack("[oo]", json_figure(capacity->low), json_figure(capacity->high)));
+}
+
+static json_t *string_or_null(const char *text)
+{
+    return text && *text ? printable_string(text) : json_null();
+}
+
+static int add_limit(json_t *object, const struct figures *figures)
+{
+    const struct station_facts *facts = &figures->station->facts;
+    json_t *reasons = json_object_get(object, "undefined");
+    int failed = json_object_set_new(object, "limited_by",
+                                     string_or_null(limiter_name(figures->limited_by)));
+
+    if (figures->limited_by == LIMITER_NONE)
+        failed |= json_add_reason(reasons, REASON_NOT_HELD_BACK, "limited_by");
+    if (!limit_has_holder(figures))
+        return failed | json_object_set_new(object, "limit", json_null()) |
+               json_add_reason(reasons, REASON_NO_HOLDER, "limit");
+    return failed |
+           json_object_set_new(object, "limit",
+                               json_pack("{so so}", "holder", string_or_null(facts->holder),
+                                         "setting", string_or_null(facts->holder_limit)));
+}
+
 static int add_words(json_t *object, const struct figures *figures, bool explain)
 {
     json_t *remarks = json_array();
@@ -111,7 +150,8 @@ static json_t *station_to_json(const struct figures *figures, bool explain)
                                "approximate", (station->flags & STATION_APPROXIMATE) != 0);
 
     if (object &&
-        (add_metrics(object, figures) || add_levels(object, figures) ||
+        (add_metrics(object, figures) || add_capacity_range(object, &figures->capacity) ||
+         add_limit(object, figures) || add_levels(object, figures) ||
          add_words(object, figures, explain) || json_add_owners(object, figures->ownership))) {
         json_decref(object);
         return NULL;

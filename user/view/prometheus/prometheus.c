@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "analysis/limit.h"
 #include "analysis/metrics.h"
 #include "view/prometheus/family.h"
 
@@ -78,7 +79,7 @@ static void write_gauges(FILE *out, const struct analysis *run)
         {"capacity", "opstat_capacity_per_second",
          "Most jobs a second, inferred since the start; absent until the data shows it"},
         {"capacity_at_least", "opstat_capacity_at_least_per_second",
-         "A lower bound on the jobs a second that the station can do"},
+         "Jobs a second that the station was seen to sustain"},
     };
 
     for (size_t i = 0; i < ARRAY_LENGTH(gauges); i++) {
@@ -86,6 +87,42 @@ static void write_gauges(FILE *out, const struct analysis *run)
 
         write_metric(&family, run, gauges[i].metric);
     }
+}
+
+static void write_labelled(struct family *family, const struct station *station, struct label label,
+                           double value)
+{
+    const struct label labels[] = {
+        {"kind", station->kind->name}, {"name", station->name}, label, {0}};
+
+    family_write(family, "", labels, value);
+}
+
+static void write_capacity_ranges(FILE *out, const struct analysis *run)
+{
+    struct family family = {
+        out, "opstat_capacity_range_per_second", "gauge",
+        "Each end of where the evidence puts the capacity; absent where it sets none", false};
+
+    for (const struct figures *each = run->stations; each < run->stations + run->station_count;
+         each++) {
+        write_labelled(&family, each->station, (struct label){"end", "low"}, each->capacity.low);
+        write_labelled(&family, each->station, (struct label){"end", "high"}, each->capacity.high);
+    }
+}
+
+/* The run's figures span all the time since the start, so these are the last interval's. */
+static void write_limiters(FILE *out, const struct analysis *run)
+{
+    struct family family = {
+        out, "opstat_limited_by", "gauge",
+        "1 for what held the station back in the last interval; absent if nothing did", false};
+
+    for (const struct figures *each = run->stations; each < run->stations + run->station_count;
+         each++)
+        if (each->station->last_limiter != LIMITER_NONE)
+            write_labelled(&family, each->station,
+                           (struct label){"cause", limiter_name(each->station->last_limiter)}, 1);
 }
 
 static bool has_queue_lengths(const struct station *station)
@@ -222,5 +259,7 @@ void prometheus_write(FILE *out, const struct analysis *run, const struct export
     write_counters(out, run);
     write_sums(out, run);
     write_gauges(out, run);
+    write_capacity_ranges(out, run);
+    write_limiters(out, run);
     write_exporter(out, run, cost);
 }

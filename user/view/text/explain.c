@@ -6,6 +6,7 @@
 
 #include "analysis/derived.h"
 #include "analysis/findings.h"
+#include "analysis/limit.h"
 #include "analysis/metrics.h"
 #include "view/text/table.h"
 #include "view/writing.h"
@@ -179,22 +180,25 @@ static void write_own_metrics(FILE *out, const struct figures *figures)
         fputc('\n', out);
 }
 
-static void write_capacity(FILE *out, const struct capacity *capacity)
+static void write_capacity(FILE *out, const struct figures *figures)
 {
-    if (!isnan(capacity->capacity))
-        fprintf(out, "  Capacity %s/s with %.0f at once, so the load is %s.\n",
-                human_number(capacity->capacity).text, capacity->servers,
-                human_percent(capacity->load).text);
-    else if (!isnan(capacity->at_least))
-        fprintf(out, "  Capacity at least %s/s; no more is known, because %s.\n",
-                human_number(capacity->at_least).text, reason_text(reason_of(capacity->capacity)));
+    const struct capacity *capacity = &figures->capacity;
+    struct sentence limit = limit_words(figures), text = {""};
+
+    if (isnan(capacity->capacity) && isnan(capacity->at_least) && !*limit.text)
+        return;
+    sentence_add(&text, "Capacity %s", capacity_words(capacity).text);
+    if (!isnan(capacity->load))
+        sentence_add(&text, ", so the load is %s", human_percent(capacity->load).text);
+    sentence_add(&text, *limit.text ? ". It is %s." : "%s.", limit.text);
+    write_wrapped(out, 2, text.text);
 }
 
 void explain_write(const struct view_options *options, const struct figures *figures)
 {
     write_heading(options, station_label(figures->station).text);
     write_wrapped(options->out, 2, station_verdict(figures).text);
-    write_capacity(options->out, &figures->capacity);
+    write_capacity(options->out, figures);
     write_own_metrics(options->out, figures);
     if (station_is_idle(figures->station) || figures->station->flags & STATION_NO_QUEUE)
         return;

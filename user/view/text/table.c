@@ -7,6 +7,7 @@
 
 #include "analysis/derived.h"
 #include "analysis/findings.h"
+#include "analysis/limit.h"
 #include "analysis/metrics.h"
 #include "view/writing.h"
 
@@ -148,10 +149,19 @@ static void add_detail(struct line *line, const struct figures *figures, const c
             *letter = ' ';
 }
 
+/* That of one server follows from the columns, and an unknown one matters only if it looks busy. */
+static bool capacity_is_news(const struct figures *figures)
+{
+    const struct capacity *capacity = &figures->capacity;
+
+    if (isnan(capacity->capacity))
+        return figures->utilization >= LOOKS_BUSY && capacity->at_least > 0;
+    return capacity->servers != 1 || capacity->is_rate_limit;
+}
+
 /* Under a station's row: what its kind adds, and only what is not zero. */
 static void write_details(const struct view_options *options, const struct figures *figures)
 {
-    const struct capacity *capacity = &figures->capacity;
     const char *const *headline = kind_figures(figures->station->kind)->headline;
     struct line line = {0};
 
@@ -159,12 +169,10 @@ static void write_details(const struct view_options *options, const struct figur
         add_detail(&line, figures, *headline);
     add_detail(&line, figures, "left_unserved");
     add_detail(&line, figures, "rejected");
-    if (figures->utilization >= LOOKS_BUSY && isnan(capacity->capacity) && capacity->at_least > 0)
-        line_add(&line, ", ", "capacity at least %s/s (%s)", human_number(capacity->at_least).text,
-                 reason_text(reason_of(capacity->capacity)));
-    else if (capacity->servers > 1)
-        line_add(&line, ", ", "capacity %s/s with %.0f at once",
-                 human_number(capacity->capacity).text, capacity->servers);
+    if (capacity_is_news(figures))
+        line_add(&line, ", ", "capacity %s", capacity_words(&figures->capacity).text);
+    if (figures->limited_by != LIMITER_NONE)
+        line_add(&line, ", ", "%s", limit_words(figures).text);
     write_line(options, STYLE_DIM, 2, &line);
 }
 
@@ -214,6 +222,12 @@ static const struct group *pool_of(const struct large_pools *pools, const struct
     return &pools->of_kind[kind_index(figures->station->kind)];
 }
 
+/* Interrupts load a CPU whose queue is empty. */
+static double crowding(const struct figures *member)
+{
+    return fmax(member->mean_queue, member->capacity.load);
+}
+
 static bool is_among_busiest(const struct group *pool, const struct figures *member)
 {
     size_t busier = 0;
@@ -221,8 +235,8 @@ static bool is_among_busiest(const struct group *pool, const struct figures *mem
     for (size_t i = 0; i < pool->count; i++) {
         const struct figures *other = &pool->first[i];
 
-        busier += other->mean_queue > member->mean_queue ||
-                  (other->mean_queue == member->mean_queue && other < member);
+        busier += crowding(other) > crowding(member) ||
+                  (crowding(other) == crowding(member) && other < member);
     }
     return busier < BUSIEST_MEMBERS;
 }

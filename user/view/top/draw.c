@@ -1,6 +1,7 @@
 /* The pages of `opstat top` but that of owners: the list, one station, and the help. */
 #include <string.h>
 
+#include "analysis/limit.h"
 #include "analysis/ranking.h"
 #include "view/top/browser.h"
 #include "view/top/terminal.h"
@@ -171,18 +172,11 @@ static void draw_distribution(const struct row *row, int y)
 
 static void draw_capacity(const struct capacity *capacity, int y)
 {
-    if (isnan(capacity->at_least))
-        put_text(y, 0, COLS, A_NORMAL, "capacity unknown: %s",
-                 reason_text(reason_of(capacity->capacity)));
-    else if (isnan(capacity->capacity))
-        put_text(y, 0, COLS, A_NORMAL, "capacity at least %s: %s",
-                 human_value(UNIT_PER_SECOND, capacity->at_least).text,
-                 reason_text(reason_of(capacity->capacity)));
-    else
-        put_text(y, 0, COLS, A_NORMAL, "capacity %s/s with %s at once, load %s",
-                 human_number(capacity->capacity).text,
-                 human_value(UNIT_COUNT, capacity->servers).text,
-                 human_percent(capacity->load).text);
+    struct sentence text = capacity_words(capacity);
+
+    if (!isnan(capacity->load))
+        sentence_add(&text, ", load %s", human_percent(capacity->load).text);
+    put_text(y, 0, COLS, A_NORMAL, "capacity %s", text.text);
 }
 
 static void draw_station(const struct browser *browser)

@@ -10,19 +10,22 @@
 
 #include "analysis/derived.h"
 #include "analysis/findings.h"
+#include "analysis/limit.h"
 #include "analysis/ownership.h"
+#include "base/text.h"
 
 static char *joined_remarks(const struct figures *figures)
 {
     struct notes notes;
     char text[1024] = "";
 
+    copy_text(text, sizeof(text), limit_words(figures).text);
     notes_clear(&notes);
     station_remarks(figures, &notes);
     for (size_t i = 0; i < notes.count; i++) {
         size_t used = strlen(text);
 
-        snprintf(text + used, sizeof(text) - used, "%s%s", i ? "; " : "", notes.text[i]);
+        snprintf(text + used, sizeof(text) - used, "%s%s", used ? "; " : "", notes.text[i]);
     }
     return strdup(text);
 }

@@ -116,9 +116,11 @@ void terminal_close(void)
     delscreen(screen);
 }
 
-int terminal_read_key(int64_t deadline_ns)
+int terminal_read_key(int64_t deadline_ns, int bell_fd)
 {
-    struct pollfd input = {.fd = STDIN_FILENO, .events = POLLIN};
+    struct pollfd sources[] = {{.fd = STDIN_FILENO, .events = POLLIN},
+                               {.fd = bell_fd, .events = POLLIN}};
+    const struct pollfd *input = &sources[0];
 
     for (;;) {
         int64_t left = deadline_ns - monotonic_ns();
@@ -129,11 +131,11 @@ int terminal_read_key(int64_t deadline_ns)
         if (key != ERR)
             return key;
         /* Readable with no key means the end of the input. */
-        if (input.revents)
+        if (input->revents)
             return KEY_STOP;
-        if ((ppoll(&input, 1, &wait, &usual_mask) < 0 && errno != EINTR) || must_stop)
+        if ((ppoll(sources, 2, &wait, &usual_mask) < 0 && errno != EINTR) || must_stop)
             return KEY_STOP;
-        if (left <= 0 && !input.revents)
+        if ((left <= 0 || sources[1].revents) && !input->revents)
             return KEY_TIMEOUT;
     }
 }

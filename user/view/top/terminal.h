@@ -19,8 +19,11 @@ void terminal_close(void);
 #define KEY_STOP (-3) /* A signal to end, or the terminal went away. */
 #define KEY_ESCAPE 27
 
-/* The next key, as getch() gives it. `deadline_ns` is by monotonic_ns(). */
-int terminal_read_key(int64_t deadline_ns);
+/*
+ * The next key, as getch() gives it. The wait ends at `deadline_ns`, by monotonic_ns(), or once
+ * `bell_fd`, unless it is -1, is readable.
+ */
+int terminal_read_key(int64_t deadline_ns, int bell_fd);
 
 attr_t warning_style(void);
 /* UTF-8 text, cut and padded to `width` columns. What the terminal cannot show becomes '?'. */
