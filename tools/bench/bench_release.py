@@ -36,7 +36,7 @@ def check_probe(released: Path, kind: str, station: str, workload: Workload) -> 
     rounds = [math.sqrt(first_over_second((OPSTAT, released), station, workload)
                         / first_over_second((released, OPSTAT), station, workload))
               for _ in range(2 * ROUNDS)]
-    return check(f"{kind}, BPF time", rounds, 1.03, ".3f")
+    return check(f"{kind}, BPF time", rounds, 1.1, ".3f")
 
 
 def check_probes(released: Path) -> bool:

@@ -68,8 +68,7 @@ def short_sparse_reads() -> Iterator[Row]:
 def parallel_device() -> Iterator[Row]:
     with slow_disk(16, 0.008) as disk, busy([disk], **poisson(500)):
         ours, iostat, _ = read_disk(disk)
-    load = f"{ours['load']:.0%}" if ours["load"] else \
-        f"at most {ours['throughput'] / ours['capacity_at_least']:.0%}"
+    load = f"{ours['load']:.0%}" if ours["load"] else "unknown"
     yield ["16 servers at a quarter: load", "25%", load, f"iostat {iostat['util']:.0f}% util"]
     yield ["  mean queue", "4", f"{ours['mean_queue']:.2f}", f"iostat {iostat['aqu-sz']}"]
 
