@@ -9,6 +9,8 @@ LINT_SHELL = $(shell grep -lE '^\#!.*[/ ](ba)?sh$$|^\# shellcheck shell=' $(LINT
 # The extra kind of tests/install/test_new_kind.py lies outside the build, but is linted with it.
 GATE := tests/install/gate
 GATE_FLAGS = -iquote $(GATE) -isystem $(BUILD)/$(GATE)
+# A third of the analyzer's usual budget for each function keeps a run within minutes.
+ANALYZER_BUDGET := -Xclang -analyzer-config -Xclang max-nodes=75000
 each = printf '%s\n' $(1) | xargs -r -P $$(nproc) -I{}
 
 .PHONY: lint lint-format lint-tidy lint-types lint-scripts format
@@ -32,9 +34,9 @@ lint-tidy: $(SKELETONS) $(BUILD)/$(GATE)/gate.skel.h
 	@echo '  LINT   clang-tidy'
 	@$(call each,$(LINT_C)) clang-tidy --quiet {} -- \
 		$(OPSTAT_CPPFLAGS) $(GATE_FLAGS) -std=c11 -fno-caret-diagnostics \
-		--no-system-header-prefix=bpf/
+		--no-system-header-prefix=bpf/ $(ANALYZER_BUDGET)
 	@$(call each,$(LINT_BPF)) clang-tidy --quiet --checks=-misc-unused-parameters {} -- \
-		$(BPF_CFLAGS) $(GATE_FLAGS) -fno-caret-diagnostics
+		$(BPF_CFLAGS) $(GATE_FLAGS) -fno-caret-diagnostics $(ANALYZER_BUDGET)
 
 lint-types: $(SKELETONS)
 	@echo '  LINT   gcc and clang, warnings as errors'

@@ -4,7 +4,9 @@
 KERNELS ?= 6.1 6.12
 # A VM takes one core and 2 GB. With one kernel or one job, the output comes as it is written.
 VM_JOBS ?= $(if $(word 2,$(KERNELS)),$$(nproc),1)
-VM_TESTS = $(wildcard tests/vm) $(shell grep -ls also_in_vm tests/live/test_*.py)
+# The endurance tests are slow, and belong to `make soak`.
+VM_TESTS = $(filter-out %/test_endurance.py,$(sort $(wildcard tests/vm/test_*.py))) \
+	$(shell grep -ls also_in_vm tests/live/test_*.py)
 VM_PYTEST = env PYTHONPATH=tools/vm PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(PYTHON) -m pytest \
 	-p only_marked $(PYTEST_ARGS) $(if $(filter tests/%,$(PYTEST_ARGS)),,$(VM_TESTS))
 
