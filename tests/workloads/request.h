@@ -40,7 +40,7 @@ static inline void open_ledger_and_disk(void)
     }
 }
 
-static inline struct clocks read_clocks(void)
+static inline double cpu_wait_so_far(void)
 {
     FILE *file = fopen("/proc/thread-self/schedstat", "r");
     char line[128];
@@ -48,8 +48,22 @@ static inline struct clocks read_clocks(void)
     if (!file || !fgets(line, sizeof(line), file))
         err(1, "schedstat");
     fclose(file);
-    return (struct clocks){read_clock(CLOCK_MONOTONIC), read_clock(CLOCK_THREAD_CPUTIME_ID),
-                           strtod(line + strcspn(line, " "), NULL) / 1e9};
+    return strtod(line + strcspn(line, " "), NULL) / 1e9;
+}
+
+/* All at one instant: a wait for a CPU between two readings would be on only one of them. */
+static inline struct clocks read_clocks(void)
+{
+    struct clocks now = {.cpu_wait = cpu_wait_so_far()};
+    double waited;
+
+    do {
+        waited = now.cpu_wait;
+        now.wall = read_clock(CLOCK_MONOTONIC);
+        now.running = read_clock(CLOCK_THREAD_CPUTIME_ID);
+        now.cpu_wait = cpu_wait_so_far();
+    } while (now.cpu_wait != waited);
+    return now;
 }
 
 /* Enters the thread's time since its last entry: what it ran, waited for a CPU, and the rest. */

@@ -37,12 +37,26 @@ permits = threading.Semaphore(int(setting("permits")) or 1 << 20)
 this_thread = threading.local()
 
 
+def cpu_wait_so_far():
+    with open("/proc/thread-self/schedstat", "rb", buffering=0) as file:
+        return int(file.read(128).split()[1]) / 1e9
+
+
+def read_clocks():
+    """All at one instant: a wait for a CPU between two readings would be on only one of them."""
+    waited = cpu_wait_so_far()
+    while True:
+        now = time.monotonic(), time.thread_time(), cpu_wait_so_far()
+        if now[2] == waited:
+            return now
+        waited = now[2]
+
+
 def account(state):
     """Enters the thread's time since its last entry: what it ran, waited for a CPU, the rest."""
     if ledger is None:
         return
-    with open("/proc/thread-self/schedstat", "rb", buffering=0) as file:
-        now = time.monotonic(), time.thread_time(), int(file.read(128).split()[1]) / 1e9
+    now = read_clocks()
     before, this_thread.last_entry = getattr(this_thread, "last_entry", now), now
     wall, running, cpu_wait = (new - old for new, old in zip(now, before))
     os.write(ledger, f"{state} {running} {cpu_wait} {wall - running - cpu_wait}\n".encode())
