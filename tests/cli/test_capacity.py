@@ -55,6 +55,26 @@ def test_dies_that_average_a_whole_number_at_work_are_not_that_many_servers():
     assert figures["capacity"] is None
 
 
+@pytest.mark.parametrize("seed", [3, 4, 6])
+def test_the_queue_at_one_stalled_die_is_not_the_whole_devices(seed):
+    device = Device(groups=16, service="uniform", pause_chance=0.002, pause=100)
+    (figures,) = report(Run(device, seed).open(30000, 0.7))
+    assert (figures["capacity"], figures["limited_by"]) == (None, None)
+    assert device.capacity <= (figures["capacity_range"][1] or device.capacity)
+
+
+def test_a_few_slow_jobs_at_the_longest_queues_seldom_pass_for_a_knee():
+    """Pools of servers under a light load of mixed sizes are the hardest to tell from one pool."""
+    device = Device(groups=4, servers=4, service="mixed")
+    runs = [report(Run(device, seed).open(30000, 0.3))[0] for seed in range(1, 9)]
+    assert sum(figures["capacity"] is not None for figures in runs) <= 2
+
+
+def test_two_saturated_dies_show_their_capacity_though_their_stays_vary():
+    (figures,) = report(Run(Device(groups=2, service="mixed"), 1).closed(30000, 64, 128, 256, 512))
+    assert figures["capacity"] == pytest.approx(2000, rel=0.1)
+
+
 def test_overloaded_dies_show_their_capacity():
     (figures,) = report(Run(Device(groups=8), 1).open(30000, 1.5))
     assert figures["capacity"] == pytest.approx(8000, rel=0.1)

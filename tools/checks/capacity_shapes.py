@@ -32,6 +32,9 @@ SHAPES: dict[str, Callable[[random.Random], Device]] = {
                                               stall=draw.choice([0.02, 0.05, 0.1])),
     "dies that stall": lambda draw: Device(groups=draw.choice([4, 8, 16]),
                                            stall=draw.choice([0.02, 0.05, 0.1])),
+    "dies that stall singly": lambda draw: Device(groups=draw.choice([4, 8, 16, 32]),
+                                                  pause_chance=draw.choice([0.001, 0.002, 0.005]),
+                                                  pause=draw.choice([20, 50, 100])),
     "token bucket": volume,
 }
 

@@ -26,10 +26,13 @@ class Device(NamedTuple):
     burst: float = 1  # In jobs.
     stall: float = 0  # The share of each period in which nothing is served.
     period: float = 0.5
+    pause_chance: float = 0  # That a job's server alone first stops for `pause` service times.
+    pause: float = 50
 
     @property
     def capacity(self) -> float:
-        return min(self.rate, self.groups * self.servers / self.seconds * (1 - self.stall))
+        seconds = self.seconds * (1 + self.pause_chance * self.pause)
+        return min(self.rate, self.groups * self.servers / seconds * (1 - self.stall))
 
 
 class Run:
@@ -55,10 +58,15 @@ class Run:
                                working)
         return periods * period + rest
 
+    def draw_work(self) -> float:
+        device = self.device
+        pauses = device.pause_chance and self.draw.random() < device.pause_chance
+        return device.seconds * (SERVICES[device.service](self.draw) + pauses * device.pause)
+
     def serve(self, now: float) -> Job:
         free = self.draw.choice(self.free)
         start = max(self.admit(now), free[0])
-        end = self.finish(start, self.device.seconds * SERVICES[self.device.service](self.draw))
+        end = self.finish(start, self.draw_work())
         heapq.heapreplace(free, end)
         return now, start, end
 

@@ -19,6 +19,12 @@
 #define QUEUED 3
 /* With stays of this many times the unqueued one, even dies are within PRECISION of their limit. */
 #define BACKLOGGED 12
+/*
+ * The most that stays at one queue length vary under a backlog, as variance over squared mean.
+ * Higher takes the queue at one stalled die, which most jobs pass by, for the whole device's. Lower
+ * withholds the capacity of a few saturated dies. tests/cli/test_capacity.py holds both.
+ */
+#define BACKLOG_VARIATION_MAX 0.6
 /* A short queue that moved this many times as fast as a long one shows a rate limit. */
 #define BURST 1.25
 /* How near a number of servers must be to a whole one, as a share. */
@@ -142,6 +148,8 @@ static bool plateau_is_ceiling(const struct evidence *evidence)
     if (plateau->is_metered)
         return plateau->follows_burst || plateau->is_flat_from_half || slowed >= QUEUED ||
                mostly_waited;
+    if (evidence->count.variation > BACKLOG_VARIATION_MAX)
+        return false;
     if (plateau->follows_burst && mostly_waited)
         return true;
     return plateau->is_flat_from_quarter || (plateau->is_flat_from_half && slowed >= BACKLOGGED);

@@ -57,6 +57,11 @@
 #define FLAT_START_MAX 0.6 /* Of the servers. Any curve looks flat over a shorter stretch. */
 #define SHARP_SLOPE_MIN 0.9
 #define SHARP_NOISE 2
+/*
+ * A slope after the knee that rests on few jobs is within any limits by its noise. Unless it is
+ * surely this much, the flat part is all the evidence, and gets no allowance for noise.
+ */
+#define SURE_SLOPE_MIN 0.5
 /* Steady jobs soon free a server, so that the first few to queue wait less than that. */
 #define STEADIER_VARIATION 0.15
 #define STEADIER_SLOPE_MIN 0.8
@@ -255,9 +260,13 @@ static double service_variation(const struct knee_evidence *evidence, double ser
     return fmax(fmin(evidence->variation * squares / turns, 1), evidence->variation);
 }
 
-static bool is_flat(struct slope slope)
+/* Up to two servers, the flat part is too short to do without the allowance. */
+static bool is_flat(struct slope slope, struct slope after, double servers)
 {
-    return !(slope.value - SHARP_NOISE * slope.error > FLAT_RISE ||
+    bool is_all_evidence = servers > 2 && after.value - SHARP_NOISE * after.error < SURE_SLOPE_MIN;
+    double errors = is_all_evidence ? 0 : SHARP_NOISE;
+
+    return !(slope.value - errors * slope.error > FLAT_RISE ||
              slope.value + SHARP_NOISE * slope.error > FLAT_RISE_MAX);
 }
 
@@ -284,7 +293,7 @@ bool knee_is_sharp(const struct knee_evidence *evidence, double servers, double 
         else
             line_add(&after, point->weight / (n * n), n, stay);
     }
-    if (!is_flat(slope_of(&before)) ||
+    if (!is_flat(slope_of(&before), slope_of(&after), servers) ||
         (servers > 2 && exp(evidence->points[0].log_n) > FLAT_START_MAX * servers))
         return false;
     return isnan(slope_of(&after).value) ? servers <= 2 || stay >= LONE_STAY_MIN
