@@ -49,7 +49,7 @@ struct tls_state {
     __u32 unasked_end;   /* In the server's: what it had written when it first read a request. */
     __u16 ticket_size;
     __u8 guessed_tickets;
-    __u8 unused;
+    __u8 short_reply_size; /* Of the latest reply, if it could be an interim one. */
     __u32 flags;
 };
 
@@ -96,10 +96,11 @@ bool has_listener[TCP_PORTS_MAX];
 /* What one of a port's connections tells about the others. Races lose only a hint. */
 struct port {
     __u64 newest_socket;
-    __u64 full_ns;        /* When an accept queue was last seen full. */
-    __u32 listener_count; /* The places that its listeners have ever taken. */
-    __u32 openings;       /* First requests in HTTP. */
-    __u16 ticket_size;    /* Of the last TLS ticket that was certainly one. */
+    __u64 full_ns;                    /* When an accept queue was last seen full. */
+    __u64 interim_sizes, final_sizes; /* Of its short replies in TLS: see tls_interim.h. */
+    __u32 listener_count;             /* The places that its listeners have ever taken. */
+    __u32 openings;                   /* First requests in HTTP. */
+    __u16 ticket_size;                /* Of the last TLS ticket that was certainly one. */
     bool sends_no_tickets;
 };
 

@@ -107,6 +107,7 @@ INLINE void close_connection(struct connection *connection, struct slot *slot, _
         slot->flags |= UNTIMED;
         answer_request(connection, slot);
     }
+    tls_end(slot);
     abandon_request(connection, slot);
     release_connection(connection, slot);
 }

@@ -4,7 +4,7 @@
  *
  *   - the client's handshake ends with a record of the size of Finished;
  *   - what the server writes before it reads anything after that is no response, but tickets;
- *   - an alert has two bytes.
+ *   - an alert has two bytes, and perhaps padding.
  *
  * A server that reads Finished and the first request in one call writes its tickets afterwards.
  * Only then are they guessed, by their size.
@@ -12,34 +12,17 @@
 #pragma once
 
 #include "bpf/tcp/overlap.h"
-#include "bpf/tcp/tls_hello.h"
+#include "bpf/tcp/tls_interim.h"
 
 #define RECORDS_READ 8
 #define ALERT_SIZE_13 (OVERHEAD_13 + 2)
+#define PADDED_ALERT_SIZE (ALERT_SIZE_13 + PADDING)
 #define ALERT_SIZE_MAX 85 /* With a block cipher and SHA-384. */
 #define FINISHED_SIZE_SHA256 (OVERHEAD_13 + 4 + 32)
 #define FINISHED_SIZE_SHA384 (OVERHEAD_13 + 4 + 48)
-/* What TLS 1.2 adds to a record's text. */
-#define OVERHEAD_GCM 29
-#define OVERHEAD_CHACHA 21
-#define CONTINUE_SIZE (sizeof("HTTP/1.1 100 Continue\r\n\r\n") - 1)
-#define HTTP_MESSAGE_SIZE_MIN (sizeof("GET / HTTP/1.1\r\n\r\n") - 1)
 #define GUESSED_TICKETS_MAX 2
-/* Two bytes this long after a response's last are taken for the alert that ends an idle session. */
-#define IDLE_NS 1000000000ULL
-
-enum tls_flag {
-    TLS_OLD = 1 << 0, /* Its version is known, and is 1.2 or less. */
-    TLS_13 = 1 << 1,
-    TLS_CLIENT_DONE = 1 << 2, /* With its handshake. */
-    TLS_SERVER_DONE = 1 << 3, /* With its handshake and its tickets. */
-    TLS_READ_APART = 1 << 4,  /* The server read the handshake and the request in two calls. */
-    TLS_READ_ON = 1 << 5,     /* It has read beyond there. */
-    TLS_MAY_BE_HTTP2 = 1 << 6,
-    TLS_NOT_HTTP = 1 << 7,
-    TLS_TERSE = 1 << 8,   /* The client's two bytes have proved to be data. */
-    TLS_CLOSING = 1 << 9, /* The client has hung up, or seems to have sent an alert. */
-};
+/* A ticket that holds its session differs by about this much, with the names in the hello. */
+#define TICKET_SPREAD 48
 
 INLINE bool tls_is_shaking_hands(const struct slot *slot)
 {
@@ -57,23 +40,17 @@ INLINE void tls_begin(struct slot *slot, const struct payload *hello)
         slot->tls.flags |= TLS_NOT_HTTP;
     if (offer == OFFERS_ONLY_HTTP2)
         slot->flags |= MULTIPLEXED;
-    else if (offer == OFFERS_HTTP2_OR_OTHER)
+    if (offer == OFFERS_HTTP2_OR_OTHER || offer == OFFERS_UNSEEN)
         slot->tls.flags |= TLS_MAY_BE_HTTP2;
+    if (offer == OFFERS_HTTP2_OR_OTHER || offer == OFFERS_HTTP1)
+        slot->tls.flags |= TLS_HTTP;
 }
 
 /* For a session whose handshake was not seen. */
 INLINE void tls_join(struct slot *slot)
 {
     slot->protocol = PROTOCOL_TLS;
-    slot->tls = (struct tls_state){.flags = TLS_CLIENT_DONE | TLS_SERVER_DONE};
-}
-
-/* Whether a record of `size` bytes could hold `text_size`. */
-INLINE bool holds(const struct tls_state *tls, __u32 size, __u32 text_size)
-{
-    return (!(tls->flags & TLS_OLD) && size == text_size + OVERHEAD_13) ||
-           (!(tls->flags & TLS_13) &&
-            (size == text_size + OVERHEAD_GCM || size == text_size + OVERHEAD_CHACHA));
+    slot->tls = (struct tls_state){.flags = TLS_CLIENT_DONE | TLS_SERVER_DONE | TLS_MAY_PAD};
 }
 
 /* After a gap in the stream, the next segment that starts with a record finds the way back. */
@@ -89,28 +66,34 @@ INLINE void end_client_handshake(struct slot *slot, __u32 position)
     slot->tls.next_record = slot->sent;
 }
 
+INLINE __u32 finished_size(const struct tls_state *tls)
+{
+    return tls->flags & TLS_SHA384 ? FINISHED_SIZE_SHA384 : FINISHED_SIZE_SHA256;
+}
+
 /* Returns how many of the payload's bytes belong to the handshake. */
 __noinline __u32 read_client_handshake(struct slot *slot, const struct payload *payload)
 {
     bool is_encrypted = false;
-    __u32 offset;
+    __u32 offset, size = 0;
 
     if (!slot || !payload)
         return 0;
     offset = first_record_offset(&slot->tls, payload);
     for (__u32 i = 0; i < RECORDS_READ && offset < payload->size; i++) {
         __u64 bytes = peek(payload, offset);
-        __u32 size = record_size(bytes);
 
         if (!is_record(bytes))
             break;
+        size = record_size(bytes);
         if (record_type(bytes) == RECORD_DATA && slot->tls.flags & TLS_OLD) {
             end_client_handshake(slot, payload->position + offset);
             return offset;
         }
         offset += size;
         is_encrypted = record_type(bytes) == RECORD_DATA && slot->tls.flags & TLS_13;
-        if (is_encrypted && (size == FINISHED_SIZE_SHA256 || size == FINISHED_SIZE_SHA384))
+        if (is_encrypted &&
+            (size == finished_size(&slot->tls) || size == finished_size(&slot->tls) + PADDING))
             break;
         /* Some clients put their certificate in one record with Finished. */
         is_encrypted &= offset == payload->size;
@@ -118,6 +101,8 @@ __noinline __u32 read_client_handshake(struct slot *slot, const struct payload *
     slot->tls.next_record = payload->position + offset;
     if (is_encrypted)
         end_client_handshake(slot, payload->position + offset);
+    if (is_encrypted && size != finished_size(&slot->tls))
+        slot->tls.flags |= TLS_MAY_PAD;
     return offset < payload->size && is_encrypted ? offset : payload->size;
 }
 
@@ -128,15 +113,42 @@ INLINE bool is_old_alert(const struct tls_state *tls, const struct payload *payl
     return record_type(bytes) == RECORD_ALERT && is_record(bytes);
 }
 
-INLINE bool could_be_alert(const struct tls_state *tls, __u32 size)
+/* Java pads them, and says goodbye with two: that it cancels, and that it closes. */
+INLINE bool could_be_alerts(const struct tls_state *tls, const struct payload *payload,
+                            bool may_pad)
 {
-    return size == ALERT_SIZE_13 && !(tls->flags & (TLS_OLD | TLS_TERSE));
+    if (tls->flags & (TLS_OLD | TLS_TERSE))
+        return false;
+    if (may_pad && payload->size == 2 * PADDED_ALERT_SIZE)
+        return record_size(peek(payload, 0)) == PADDED_ALERT_SIZE;
+    return payload->size == ALERT_SIZE_13 || (may_pad && payload->size == PADDED_ALERT_SIZE);
+}
+
+/* Nothing follows an alert but one more. A client that goes on was sending data. */
+INLINE bool client_may_be_leaving(struct tls_state *tls, const struct payload *payload)
+{
+    if (tls->flags & TLS_CLOSING) {
+        if (payload->size == PADDED_ALERT_SIZE && !(tls->flags & TLS_ALERTED_TWICE))
+            tls->flags |= TLS_ALERTED_TWICE;
+        else
+            tls->flags ^= TLS_CLOSING | TLS_TERSE;
+    }
+    if (!could_be_alerts(tls, payload, tls->flags & TLS_MAY_PAD))
+        return false;
+    tls->flags |= TLS_CLOSING;
+    return true;
 }
 
 /* An acknowledgement of settings, a window's update, or both: each is too short for HTTP/1. */
-INLINE bool is_http2_upkeep(const struct tls_state *tls, __u32 size)
+INLINE bool holds_http2_upkeep(const struct tls_state *tls, __u32 size)
 {
     return holds(tls, size, 9) || holds(tls, size, 13) || holds(tls, size, 9 + 13);
+}
+
+INLINE bool is_http2_upkeep(const struct tls_state *tls, __u32 size)
+{
+    return holds_http2_upkeep(tls, size) ||
+           (tls->flags & TLS_MAY_PAD && holds_http2_upkeep(tls, size - PADDING));
 }
 
 INLINE enum meaning tls_hear_client(struct slot *slot, struct payload *payload)
@@ -147,15 +159,12 @@ INLINE enum meaning tls_hear_client(struct slot *slot, struct payload *payload)
         skip_bytes(payload, read_client_handshake(slot, payload));
     if (!payload->size || is_old_alert(tls, payload))
         return MEANS_NOTHING;
-    /* Nothing follows an alert. */
-    if (tls->flags & TLS_CLOSING)
-        tls->flags ^= TLS_CLOSING | TLS_TERSE;
-    if (could_be_alert(tls, payload->size)) {
-        tls->flags |= TLS_CLOSING;
+    if (client_may_be_leaving(tls, payload))
         return MEANS_PERHAPS;
-    }
     if (slot->asked_ns)
         return MEANS_DATA;
+    if (tls->short_reply_size && has_been_idle(slot))
+        tls_note_final_reply(slot);
     if (tls->flags & TLS_MAY_BE_HTTP2 && slot->flags & ASKED_ONCE &&
         is_http2_upkeep(tls, record_size(peek(payload, 0))))
         slot->flags |= MULTIPLEXED;
@@ -195,7 +204,7 @@ __noinline int read_server_hello(struct slot *slot, const struct payload *payloa
         if (!(slot->tls.flags & (TLS_OLD | TLS_13)) && record_type(bytes) != RECORD_ALERT)
             tls_join(slot);
     } else if (find_extension(payload, EXTENSION_VERSIONS)) {
-        slot->tls.flags |= TLS_13;
+        slot->tls.flags |= chooses_sha384(payload) ? TLS_13 | TLS_SHA384 : TLS_13;
         if (slot->tls.flags & TLS_MAY_BE_HTTP2 && hides_choice_of_http2(payload, bytes))
             slot->flags |= MULTIPLEXED;
     } else {
@@ -223,9 +232,11 @@ INLINE bool looks_like_ticket(const struct tls_state *tls, const struct port *po
         return false;
     if (tls->ticket_size)
         return size == tls->ticket_size && !(tls->flags & TLS_READ_APART);
-    return size == port->ticket_size ||
-           (!(tls->flags & TLS_READ_APART) && !port->sends_no_tickets &&
-            has_size_of_openssl_ticket(size));
+    if (tls->flags & TLS_READ_APART)
+        return size == port->ticket_size;
+    if (port->ticket_size && size + TICKET_SPREAD - port->ticket_size <= 2 * TICKET_SPREAD)
+        return true;
+    return !port->sends_no_tickets && has_size_of_openssl_ticket(size);
 }
 
 /* Judges an encrypted record of the server's in TLS 1.3, and learns the port's habits from it. */
@@ -281,25 +292,6 @@ __noinline __u32 read_server_handshake(struct slot *slot, const struct payload *
     return payload->size;
 }
 
-/* "100 Continue" is known by its size. A server that answers so twice running means something else.
- */
-INLINE enum meaning tls_begin_response(struct slot *slot, __u32 size)
-{
-    struct tls_state *tls = &slot->tls;
-
-    if (size < OVERHEAD_CHACHA + HTTP_MESSAGE_SIZE_MIN)
-        tls->flags |= TLS_NOT_HTTP;
-    if (tls->flags & TLS_NOT_HTTP || !holds(tls, size, CONTINUE_SIZE))
-        return MEANS_DATA;
-    if (slot->flags & INTERRUPTED) {
-        tls->flags |= TLS_NOT_HTTP;
-        slot->flags |= UNTIMED;
-        return MEANS_DATA;
-    }
-    slot->flags |= INTERRUPTED;
-    return MEANS_NOTHING;
-}
-
 /* A client may hang up without an alert, and still draw the server's. */
 INLINE void tls_note_hangup(struct slot *slot)
 {
@@ -322,13 +314,13 @@ INLINE enum meaning tls_hear_server(struct slot *slot, struct payload *payload, 
         return MEANS_NOTHING;
     if (slot->asked_ns)
         return tls_begin_response(slot, payload->size);
+    tls_note_final_reply(slot);
     /* HTTP's headers would have made the first write differ. HTTP/2's requests are as short as any,
      * and an adopted session may carry them. */
     if ((!(tls->flags & TLS_NOT_HTTP) || slot->flags & ADOPTED) &&
         is_twin_of_response(slot, payload->size))
         return MEANS_SURPLUS;
-    if (could_be_alert(tls, payload->size) &&
-        (tls->flags & TLS_CLOSING || elapsed(slot->active_ns, bpf_ktime_get_ns()) > IDLE_NS))
+    if (could_be_alerts(tls, payload, true) && (tls->flags & TLS_CLOSING || has_been_idle(slot)))
         return MEANS_NOTHING;
     return MEANS_DATA;
 }
@@ -347,4 +339,11 @@ INLINE bool tls_mistook_response(const struct slot *slot)
         return true;
     }
     return slot->flags & INTERRUPTED && slot->pieces <= 1;
+}
+
+/* The connection ends, and not in the middle of an upload. */
+INLINE void tls_end(struct slot *slot)
+{
+    if (slot->protocol == PROTOCOL_TLS && !slot->asked_ns)
+        tls_note_final_reply(slot);
 }

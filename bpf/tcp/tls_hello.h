@@ -10,6 +10,7 @@
 #define SESSION_ID_OFFSET 43
 #define EXTENSIONS_READ 32
 #define PROTOCOLS_READ 4
+#define AES_256_GCM_SHA384 0x1302
 
 enum record_type {
     RECORD_CHANGE_CIPHER = 20,
@@ -29,7 +30,9 @@ enum extension_type {
 };
 
 enum offer {
-    OFFERS_NO_HTTP2,
+    OFFERS_UNSEEN,
+    OFFERS_NO_HTTP,
+    OFFERS_HTTP1,
     OFFERS_HTTP2_OR_OTHER,
     OFFERS_ONLY_HTTP2,
 };
@@ -58,12 +61,17 @@ INLINE bool is_hello(__u64 bytes, enum hello_type type)
     return record_type(bytes) == RECORD_HANDSHAKE && is_record(bytes) && field(bytes, 5, 1) == type;
 }
 
+INLINE __u32 ciphers_offset(const struct payload *hello)
+{
+    return SESSION_ID_OFFSET + 1 + field(peek(hello, SESSION_ID_OFFSET), 0, 1);
+}
+
 /* The offset of an extension's contents in the hello that starts the payload, or 0. */
 __noinline __u32 find_extension(const struct payload *payload, enum extension_type wanted)
 {
     __u64 start = peek(payload, 0);
     __u32 end = RECORD_HEADER_SIZE + 4 + field(peek(payload, RECORD_HEADER_SIZE), 1, 3);
-    __u32 offset = SESSION_ID_OFFSET + 1 + field(peek(payload, SESSION_ID_OFFSET), 0, 1);
+    __u32 offset = ciphers_offset(payload);
 
     /* The ciphers and the compressions: lists from a client, and one of each from a server. */
     if (is_hello(start, CLIENT_HELLO)) {
@@ -87,11 +95,12 @@ __noinline __u32 find_extension(const struct payload *payload, enum extension_ty
 __noinline int read_offer(const struct payload *payload)
 {
     __u32 offset = find_extension(payload, EXTENSION_PROTOCOLS), size, end;
+    enum offer offer = OFFERS_NO_HTTP;
 
     /* A hello that goes on in another segment may name it there. */
     if (!offset)
-        return payload && record_size(peek(payload, 0)) > payload->size ? OFFERS_HTTP2_OR_OTHER
-                                                                        : OFFERS_NO_HTTP2;
+        return payload && record_size(peek(payload, 0)) > payload->size ? OFFERS_UNSEEN
+                                                                        : OFFERS_NO_HTTP;
     size = field(peek(payload, offset), 0, 2);
     offset += 2;
     end = offset + size;
@@ -100,9 +109,17 @@ __noinline int read_offer(const struct payload *payload)
 
         if (BEGINS_WITH(bytes, "\2h2"))
             return size == 3 ? OFFERS_ONLY_HTTP2 : OFFERS_HTTP2_OR_OTHER;
+        if (BEGINS_WITH(bytes, "\10http/1."))
+            offer = OFFERS_HTTP1;
         offset += 1 + field(bytes, 0, 1);
     }
-    return OFFERS_NO_HTTP2;
+    return offer;
+}
+
+/* Of the ciphers of TLS 1.3, all others use SHA-256. */
+INLINE bool chooses_sha384(const struct payload *server_hello)
+{
+    return field(peek(server_hello, ciphers_offset(server_hello)), 0, 2) == AES_256_GCM_SHA384;
 }
 
 /*

@@ -133,26 +133,8 @@ def test_tickets_that_follow_the_first_request_are_not_its_response(pem):
     with event_loop_server(tls) as port, measured(port) as figures:
         for is_one_segment in 6 * [True, False]:
             with client.request(), connect(port) as plain:
-                ask_along_with_finished(tls, plain, is_one_segment)
+                assert tls.ask_along_with_finished(plain, is_one_segment) == OK
     assert_as_seen_by(figures, client)
-
-
-def ask_along_with_finished(tls, plain, is_one_segment):
-    incoming, outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
-    session = tls.client.wrap_bio(incoming, outgoing)
-
-    def complete(step):
-        while True:
-            with contextlib.suppress(ssl.SSLWantReadError):
-                return step()
-            plain.sendall(outgoing.read())
-            incoming.write(plain.recv(65536))
-
-    complete(session.do_handshake)
-    finished = b"" if is_one_segment else outgoing.read()
-    session.write(GET)
-    plain.sendall(finished)
-    assert complete(session.read) == OK
 
 
 @pytest.mark.parametrize("preamble", ["STARTTLS", "PROXY"])
@@ -206,6 +188,28 @@ def test_an_interim_response_does_not_end_the_request(pem, version, interim):
                     upload(connection, interim)
     assert_as_seen_by(figures, client)
     assert not [remark for remark in figures["remarks"] if "model" in remark]
+
+
+@pytest.mark.parametrize("short, order", [
+    (b"HTTP/1.1 204 No Content\r\nDate: Thu, 01 Jan 1970 00:00:00 GMT\r\n\r\n", "slslslsl"),
+    (OK, "sslslslsl")], ids=["dated", "once seen to be final"])
+def test_short_responses_between_long_ones_are_not_interim(pem, short, order):
+    tls, client = Tls.of(pem), Stopwatch()
+    tls.client.set_alpn_protocols(["http/1.1"])
+    responses = [short if letter == "s" else OK + BODY for letter in order]
+
+    def handle(connection):
+        for response in responses:
+            receive(connection, len(GET))
+            time.sleep(DELAY)
+            connection.sendall(response)
+
+    with serving(tls.around(handle)) as port, measured(port) as figures:
+        with tls.connect(port) as connection:
+            for response in responses:
+                with client.request():
+                    ask(connection, GET, response)
+    assert_counted(figures, client.count)
 
 
 @pytest.mark.parametrize("is_secure", [False, True])

@@ -199,3 +199,22 @@ class Tls:
 
     def connect(self, port: int, session: ssl.SSLSession | None = None) -> ssl.SSLSocket:
         return self.client.wrap_socket(connect(port), session=session)
+
+    def ask_along_with_finished(self, plain: socket.socket, is_one_segment: bool = True,
+                                name: str | None = None) -> bytes:
+        """Sends GET without waiting for tickets, and gives the response's first record."""
+        incoming, outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
+        session = self.client.wrap_bio(incoming, outgoing, server_hostname=name)
+
+        def complete(step: Callable[[], bytes | None]) -> bytes:
+            while True:
+                with contextlib.suppress(ssl.SSLWantReadError):
+                    return step() or b""
+                plain.sendall(outgoing.read())
+                incoming.write(plain.recv(65536))
+
+        complete(session.do_handshake)
+        finished = b"" if is_one_segment else outgoing.read()
+        session.write(GET)
+        plain.sendall(finished)
+        return complete(session.read)

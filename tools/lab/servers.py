@@ -81,6 +81,18 @@ def node() -> Iterator[int]:
         yield port
 
 
+@contextlib.contextmanager
+def java_https(pem: Path, delay: float) -> Iterator[int]:
+    """The JDK's own server, which answers each request after `delay`."""
+    port = free_port()
+    with tempfile.NamedTemporaryFile(prefix="opstat-") as keys:
+        sh("openssl", "pkcs12", "-export", "-in", pem, "-out", keys.name, "-passout", "pass:test")
+        with background("java", "-Djava.net.preferIPv4Stack=true", APPLICATIONS / "Server.java",
+                        port, keys.name, round(delay * 1e3)):
+            wait_until(lambda: is_listening(port), "Java")
+            yield port
+
+
 def postgresql_program(name: str) -> Path:
     """Debian keeps the server's programs off the path, in a folder for each version."""
     return max(Path("/usr/lib/postgresql").glob(f"*/bin/{name}"))
