@@ -36,6 +36,17 @@ def test_softirqs_that_the_kernel_took_for_idle_time_are_remarked_on(tmp_path):
     assert hidden.endswith("the load is 50.0% or more") and not seen
 
 
+def test_a_cpu_that_hidden_softirqs_fill_has_no_room(tmp_path):
+    recording = record(tmp_path / "r", {"running": 0.1},
+                       {"running": 0.1, "interrupt": 0.1, "timed_softirq": 0.8})
+    ((report,), _) = recording.report("--jobs", 10)
+    quiet, full = report["stations"]
+    assert (quiet["hidden_softirq_seconds"], quiet["limited_by"]) == (0, None)
+    assert (full["load"], full["hidden_softirq_seconds"]) == pytest.approx((0.2, 0.7))
+    assert full["limited_by"] == "servers"
+    assert report["system"]["findings"][-1].startswith("cpu:1 spends 80.0% of its time in inter")
+
+
 def test_among_many_cpus_the_one_in_interrupts_is_shown_and_summed(tmp_path):
     recording = record(tmp_path / "r", *[{"running": 0.4}] * 19, {"running": 0.4, "interrupt": 0.6})
     lines = run("report", recording.path).stdout.splitlines()

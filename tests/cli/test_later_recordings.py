@@ -36,7 +36,8 @@ def test_a_total_that_a_run_did_not_count_is_null_with_a_reason(recording):
     whole = station(recording.report()[0][0], "cpu:0")
     assert whole["throttled_seconds"] is None and whole["running_seconds"] == 1e-9
     assert whole["undefined"]["the opstat that made the recording did not count it"] == [
-        "throttled_seconds", "interrupt_seconds", "stolen_seconds", "yielding_seconds"]
+        "throttled_seconds", "interrupt_seconds", "stolen_seconds", "yielding_seconds",
+        "hidden_softirq_seconds"]
     assert station(recording.report("--from", "+1")[0][0], "cpu:0")["throttled_seconds"] == 1
 
 

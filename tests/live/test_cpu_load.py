@@ -1,7 +1,6 @@
 """A CPU's load against the kernel's idle time, and work that is known to yield."""
 import json
 import os
-import re
 import subprocess
 
 import pytest
@@ -55,8 +54,7 @@ def test_softirqs_that_the_kernel_takes_for_idle_time_are_not_passed_over():
     with softirqs(CPU, 0.4):
         (observation,) = run_json(LABEL, 1, 1)
     figures = station(observation, LABEL)
-    remarked = re.findall(r"the load is ([\d.]+)% or more", " ".join(figures["remarks"]))
-    assert max([figures["load"], *(float(percent) / 100 for percent in remarked)]) > 0.15
+    assert figures["load"] + figures["hidden_softirq_seconds"] / observation["seconds"] > 0.15
 
 
 def test_softirqs_that_land_on_a_task_count_once(cpus):

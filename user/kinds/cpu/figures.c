@@ -19,8 +19,7 @@
  */
 #define REMARKABLE_SHARE 0.10
 
-/* Softirqs that the kernel's idle time hides are worth a remark past this share, and its rounding.
- */
+/* Softirqs that the kernel's idle time hides count past this share, and that time's rounding. */
 #define HIDDEN_SHARE 0.05
 #define ROUNDING_SECONDS 0.02
 
@@ -37,6 +36,23 @@ static double read_kernel_time(const struct figures *figures, size_t total)
                                                          : read_total_seconds(figures, total);
 }
 
+double cpu_hidden_seconds(const struct station *station)
+{
+    const uint128_t *totals = station->totals;
+    double hidden = seconds_of(totals[CPU_TIMED_SOFTIRQ_NS]) -
+                    seconds_of(totals[CPU_INTERRUPT_NS] + totals[CPU_STOLEN_IDLE_NS]);
+    double least = HIDDEN_SHARE * seconds_of(station_sums(station).time_ns) + ROUNDING_SECONDS;
+
+    return hidden > least ? hidden : 0;
+}
+
+static double read_hidden(const struct figures *figures, size_t total)
+{
+    double timed = read_total(figures, total);
+
+    return isnan(timed) ? timed : cpu_hidden_seconds(figures->station);
+}
+
 static const struct metric metrics[] = {
     {"running_seconds", UNIT_SECONDS, true, read_total_seconds, CPU_RUNNING_NS,
      "Time the CPU ran a task; below B under throttling"},
@@ -50,6 +66,8 @@ static const struct metric metrics[] = {
      "Time that the hypervisor gave to others. It counts in load"},
     {"yielding_seconds", UNIT_SECONDS, true, read_total_seconds, CPU_YIELDING_NS,
      "The part of the running time that other work would displace: SCHED_IDLE, nice 19, cpu.idle"},
+    {"hidden_softirq_seconds", UNIT_SECONDS, false, read_hidden, CPU_TIMED_SOFTIRQ_NS,
+     "Time in softirqs that this kernel takes for idle time, so that load leaves it out"},
 };
 
 /* 0 for a total that an older opstat did not record. */
@@ -81,10 +99,15 @@ static double seconds_not_idle(const struct figures *figures)
     return seconds > figures->seconds ? figures->seconds : seconds;
 }
 
+static double load_with_hidden(const struct figures *figures)
+{
+    return figures->capacity.load + cpu_hidden_seconds(figures->station) / figures->seconds;
+}
+
 /* The load that new work would have to compete with. */
 static double firm_load(const struct figures *figures)
 {
-    return figures->capacity.load - share_of_time(figures, CPU_YIELDING_NS);
+    return load_with_hidden(figures) - share_of_time(figures, CPU_YIELDING_NS);
 }
 
 static bool is_throttled(const struct figures *figures)
@@ -138,14 +161,11 @@ static void remark_on_yielding(const struct figures *figures, struct notes *note
 
 static void remark_on_hidden_softirqs(const struct figures *figures, struct notes *notes)
 {
-    double timed = counted_seconds(figures, CPU_TIMED_SOFTIRQ_NS);
-    double hidden = timed + serving_seconds(figures) - seconds_not_idle(figures);
-
-    if (hidden > HIDDEN_SHARE * figures->seconds + ROUNDING_SECONDS)
+    if (cpu_hidden_seconds(figures->station) > 0)
         notes_add(notes,
                   "this kernel counts some interrupts as idle time: with the softirqs that opstat "
                   "timed, the load is %s or more",
-                  human_percent(figures->capacity.load + hidden / figures->seconds).text);
+                  human_percent(load_with_hidden(figures)).text);
 }
 
 static void remark(const struct figures *figures, struct notes *notes)

@@ -25,7 +25,10 @@ static const struct stored_name flags[] = {
 
 static struct member_time member_time(const struct station *station)
 {
-    return (struct member_time){.interrupt_ns = (uint64_t)station->totals[CPU_INTERRUPT_NS],
+    uint64_t hidden_ns = (uint64_t)(cpu_hidden_seconds(station) * NS_PER_SECOND);
+
+    return (struct member_time){.interrupt_ns =
+                                    (uint64_t)station->totals[CPU_INTERRUPT_NS] + hidden_ns,
                                 .yielding_ns = (uint64_t)station->totals[CPU_YIELDING_NS]};
 }
 
@@ -47,7 +50,7 @@ static void advise_on_member(const struct system_figures *system, const struct r
 {
     const struct figures *cpu = pool->busiest_member;
     double running = read_total_seconds(cpu, CPU_RUNNING_NS) / cpu->seconds;
-    double interrupts = seconds_of(cpu->station->totals[CPU_INTERRUPT_NS]) / cpu->seconds;
+    double interrupts = seconds_of(member_time(cpu->station).interrupt_ns) / cpu->seconds;
 
     (void)system;
     if (interrupts > running)

@@ -10,3 +10,6 @@ enum cpu_flag {
 extern const struct kind cpu_kind;
 extern const struct probe_kind cpu_probe;
 extern const struct kind_figures cpu_figures;
+
+/* Softirqs that were timed, beyond what the kernel's idle time shows. 0 within its rounding. */
+double cpu_hidden_seconds(const struct station *station);
