@@ -4,7 +4,8 @@ import subprocess
 import pytest
 
 from lab.admission import Scene, four_tags, limited, measure
-from lab.disks import busy, fio_command, scratch_loop, slow_disk
+from lab.disks import busy, fio_command, fio_job, scratch_loop, slow_disk
+from lab.exporters import exporter
 from lab.neighbours import io_limit, placed
 from lab.opstat import run, run_json, station, watch
 from lab.processes import background, bpf_objects, sh, wait_until
@@ -57,6 +58,18 @@ def test_the_cgroup_that_holds_most_is_named_though_both_were_held_before_the_st
     figures = station(report, disk.label)
     assert figures["limit"] == {"holder": f"/{deep.name}", "setting": "100 reads/s"}
     assert figures["admission_wait"] * figures["throughput"] == pytest.approx(34, rel=0.25)
+
+
+def test_the_wait_is_a_counter_for_prometheus():
+    with limited(riops=100) as scene, exporter(scene.disk.label) as served:
+        labels = f'{{kind="disk",name="{scene.disk.name}"}}'
+        job = fio_job(sh(*scene.prefix, *fio_command(scene.disk, iodepth=8, io_size="800k")))
+        wait_until(lambda: served.samples()[f"opstat_jobs_present{labels}"] == 0 and
+                   f'opstat_limited_by{labels[:-1]},cause="cgroup"}}' not in served.samples(),
+                   "an interval after the load")
+        samples = served.samples()
+    seconds = sum(samples[f"opstat_{part}_seconds_total{labels}"] for part in ("admission", "job"))
+    assert seconds == pytest.approx(job["read"]["lat_ns"]["mean"] / 1e9 * 200, rel=0.1)
 
 
 def test_a_limit_that_is_not_reached_limits_nothing():

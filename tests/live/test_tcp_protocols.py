@@ -220,6 +220,7 @@ def test_the_full_response_time_runs_to_a_late_body(pem, is_secure):
             with client.request(), tls.connect(port) if is_secure else connect(port) as connection:
                 ask(connection)
     assert_as_seen_by(figures, client, name="full_response_time")
+    assert figures["sending_seconds"] >= 0.5 * DELAY * client.count
     assert figures["full_response_time"] - figures["measured_response_time"] >= 0.9 * DELAY
 
 

@@ -65,11 +65,26 @@ static double per_submission(const struct figures *figures, double seconds)
     return ratio(seconds, timed + others, REASON_NO_SUBMISSIONS);
 }
 
+static double seconds_before_requests(const struct figures *figures)
+{
+    return read_total_seconds(figures, DISK_ADMISSION_NS) +
+           read_total_seconds(figures, DISK_THROTTLED_NS);
+}
+
+double read_admission_seconds(const struct figures *figures, size_t unused)
+{
+    double seconds = seconds_before_requests(figures);
+
+    (void)unused;
+    return isnan(seconds) || has_flag(figures, DISK_COUNTS_BIOS | DISK_SEES_SUBMISSIONS)
+               ? seconds
+               : undefined(REASON_NOT_OBSERVABLE);
+}
+
 double read_admission_wait(const struct figures *figures, size_t unused)
 {
     (void)unused;
-    return per_submission(figures, read_total_seconds(figures, DISK_ADMISSION_NS) +
-                                       read_total_seconds(figures, DISK_THROTTLED_NS));
+    return per_submission(figures, seconds_before_requests(figures));
 }
 
 double read_collection_wait(const struct figures *figures, size_t unused)

@@ -40,6 +40,8 @@ static const struct metric metrics[] = {
      "Mean time that finished I/O lay uncollected while its thread waited to submit more"},
     {"total_response_time", UNIT_SECONDS, false, read_total_response_time, 0,
      "Mean time from submission to completion, as the application sees it"},
+    {"admission_seconds", UNIT_SECONDS, true, read_admission_seconds, 0,
+     "Time that all submissions together waited before their requests existed"},
 };
 
 static void remark(const struct figures *figures, struct notes *notes)

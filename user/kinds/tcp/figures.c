@@ -63,6 +63,8 @@ static const struct metric metrics[] = {
      "Mean time from a request to its response's last byte"},
     {"accept_wait", UNIT_SECONDS, false, read_accept_wait, TCP_ACCEPT_NS,
      "Mean time that a connection waited to be accepted"},
+    {"sending_seconds", UNIT_SECONDS, true, read_total_seconds, TCP_SENDING_NS,
+     "Time that all timed responses together took from their first byte to their last"},
 };
 
 static void withdraw_estimates(struct figures *figures, double why)

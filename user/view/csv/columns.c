@@ -28,7 +28,8 @@ static const char released[] =
     "throttled_seconds packets bytes byte_rate drops link_rate link_utilization received_packets "
     "received_bytes receive_rate users think_time mean_memory_bytes space_time cpu_seconds "
     "major_faults lifetime admission_wait collection_wait total_response_time interrupt_seconds "
-    "stolen_seconds yielding_seconds full_response_time accept_wait hidden_softirq_seconds ";
+    "stolen_seconds yielding_seconds full_response_time accept_wait hidden_softirq_seconds "
+    "admission_seconds sending_seconds ";
 
 /* How many of those names release 1.0 wrote before the columns of --jobs. */
 #define RELEASED_BEFORE_SYSTEM 81
