@@ -57,7 +57,7 @@ def check_recordings(released: Path, folder: Path) -> bool:
     for path in (ours, theirs):
         stretch(path, path, DAY)
     rounds = [[timed(program, "report", path, folder=folder)[0] for program, path in (
-        (OPSTAT, ours), (released, theirs), (OPSTAT, theirs))] for _ in range(ROUNDS)]
+        (OPSTAT, ours), (released, theirs), (OPSTAT, theirs))] for _ in range(3 * ROUNDS)]
     new, old, new_on_old = ([each[index] for each in rounds] for index in range(3))
     return all([
         check("a day's recording, size", [ours.stat().st_size / theirs.stat().st_size], 1.1, ".3f"),

@@ -95,7 +95,7 @@ def summarise(shape: str, outcomes: list[Outcome]) -> tuple[list[str], bool]:
             shape == HARD_TO_TELL or all(right >= RIGHT_SHARE * runs for right, runs in scores))
 
 
-def main(first_seed: int = 5000, runs: int = 100) -> int:
+def main(first_seed: int = 12000, runs: int = 100) -> int:
     results = [summarise(shape, [try_shape(shape, first_seed + run) for run in range(runs)])
                for shape in SHAPES]
     print_table([["", "capacity within 10%", "range holds", "at least holds", "ranges with a top"],

@@ -2,7 +2,7 @@
 
     python3 -m checks.setups [PART...]
 
-It fails if opstat reads one wrongly. In the VM only the disks have rows of their own.
+It fails if opstat reads one wrongly. In the VM only disks and CPUs have rows of their own.
 """
 import importlib
 import sys

@@ -9,12 +9,13 @@ from lab.disks import Disk
 from lab.interrupts import kernel_times, softirqs
 from lab.mounts import btrfs_mirror, ext4, overlay, scratch_folder
 from lab.opstat import OPSTAT, Json, run_json, station
-from lab.processes import PATIENCE, background, sh
+from lab.processes import IN_VM, PATIENCE, background, sh
 from lab.tasks import schedstat, tasks_command
 
 CPU = 1
 SECONDS = 4
 POINTS = 0.05
+SOFTIRQ_SHARE = 0.5
 
 
 def measure_cpu() -> tuple[Json, float, Json]:
@@ -27,14 +28,18 @@ def measure_cpu() -> tuple[Json, float, Json]:
     return station(observation, f"cpu:{CPU}"), observation["seconds"], percentages
 
 
-def softirq_row() -> Row:
-    with softirqs(CPU, 0.5):
+def softirq_rows() -> Iterator[Row]:
+    """The sender timed a packet to set its share, and the machine's speed may halve or double."""
+    with softirqs(CPU, SOFTIRQ_SHARE):
         before = kernel_times(CPU)
-        figures, _, mpstat = measure_cpu()
+        figures, seconds, mpstat = measure_cpu()
         truth = kernel_times(CPU).since(before).load
-    return Row("Softirqs on a CPU with no task", "load", f"{truth:.0%} not idle",
-               f"{figures['load']:.0%}", f"mpstat: {100 - mpstat['idle']:.0f}%",
-               abs(figures["load"] - truth) <= POINTS)
+    load, other = figures["load"], f"mpstat: {100 - mpstat['idle']:.0f}%"
+    yield Row("Softirqs on a CPU with no task", "load", f"{truth:.0%} not idle", f"{load:.0%}",
+              other, abs(load - truth) <= POINTS)
+    load += figures["hidden_softirq_seconds"] / seconds
+    yield Row("The same", "with hidden softirqs", f"about {SOFTIRQ_SHARE:.0%}", f"{load:.0%}",
+              other, load >= SOFTIRQ_SHARE / 2)
 
 
 def yielding_row() -> Row:
@@ -59,7 +64,9 @@ def path_row(setup: str, path: Path, disks: list[Disk]) -> Row:
 
 
 def rows() -> Iterator[Row]:
-    yield softirq_row()
+    yield from softirq_rows()
+    if IN_VM:
+        return
     yield yielding_row()
     with scratch_folder() as folder, btrfs_mirror(folder / "pool") as pool, \
             ext4(folder / "image") as image:

@@ -25,7 +25,7 @@ validate: check-programs
 	@tools/install-packages validate
 	@status=0; $(MAKE) --no-print-directory test-quiet || status=1; \
 		$(RUN_TOOL) checks.setups || status=1; \
-		tools/vm/run 6.12 env $(RUN_TOOL) checks.setups disk || status=1; \
+		tools/vm/run 6.12 env $(RUN_TOOL) checks.setups disk cpu || status=1; \
 		$(RUN_TOOL) checks.servers || status=1; \
 		$(RUN_TOOL) checks.prediction || status=1; $(RUN_TOOL) checks.capacity || status=1; \
 		tools/vm/run 6.12 env $(RUN_TOOL) checks.capacity || status=1; \
