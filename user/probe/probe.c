@@ -47,6 +47,19 @@ int probe_run(const struct bpf_program *program, void *context, size_t size, str
     return (int)run.retval;
 }
 
+int probe_attach(struct bpf_link **link, const struct bpf_program *program)
+{
+    if (!*link)
+        *link = bpf_program__attach(program);
+    return *link ? 0 : -errno;
+}
+
+void probe_detach(struct bpf_link **link)
+{
+    bpf_link__destroy(*link);
+    *link = NULL;
+}
+
 int probe_iterate(const struct bpf_link *link, struct error *error)
 {
     int iterator = bpf_iter_create(bpf_link__fd(link));

@@ -74,6 +74,9 @@ int64_t probe_clock_offset(void);
 int probe_failure(struct error *error, int code, const char *step);
 /* Runs a SEC("syscall") program once, with `context` as its argument. Returns its result. */
 int probe_run(const struct bpf_program *program, void *context, size_t size, struct error *error);
+/* For a program that comes and goes. `*link` is NULL while it is off. Returns 0 or -errno. */
+int probe_attach(struct bpf_link **link, const struct bpf_program *program);
+void probe_detach(struct bpf_link **link);
 /* Runs an attached iterator, which writes nothing, over all its objects. */
 int probe_iterate(const struct bpf_link *link, struct error *error);
 /* As table_load(), for a probe that counts by owner if --by asks. `sizes` is in its constants. */

@@ -33,17 +33,15 @@ int softirq_watch_start(struct softirq_watch *watch, struct cpu_bpf *bpf, struct
 
 static void switch_off(struct cpu_bpf *bpf)
 {
-    bpf_link__destroy(bpf->links.on_softirq);
-    bpf_link__destroy(bpf->links.on_softirq_end);
-    bpf->links.on_softirq = bpf->links.on_softirq_end = NULL;
+    probe_detach(&bpf->links.on_softirq);
+    probe_detach(&bpf->links.on_softirq_end);
 }
 
 /* A failure costs only a remark, and is tried again after the next rest. */
 static void switch_on(struct cpu_bpf *bpf)
 {
-    bpf->links.on_softirq = bpf_program__attach(bpf->progs.on_softirq);
-    bpf->links.on_softirq_end = bpf_program__attach(bpf->progs.on_softirq_end);
-    if (!bpf->links.on_softirq || !bpf->links.on_softirq_end)
+    if (probe_attach(&bpf->links.on_softirq, bpf->progs.on_softirq) ||
+        probe_attach(&bpf->links.on_softirq_end, bpf->progs.on_softirq_end))
         switch_off(bpf);
 }
 

@@ -103,8 +103,9 @@ static uint32_t find_bio_in_flight_flag(void)
 
 static int attach_program(struct bpf_link **link, struct bpf_program *program, struct error *error)
 {
-    *link = bpf_program__attach(program);
-    return *link ? 0 : probe_failure(error, -errno, "attach to the block tracepoints");
+    int result = probe_attach(link, program);
+
+    return result ? probe_failure(error, result, "attach to the block tracepoints") : 0;
 }
 
 /*
@@ -167,16 +168,14 @@ static int switch_notes(struct disk_probe *self, struct error *error)
     bool needs_program = is_on && !bpf->links.bio_submitted;
     int result = 0;
 
-    if (needs_program && !bpf->links.note_submitter)
+    if (needs_program)
         result = attach_program(&bpf->links.note_submitter, bpf->progs.note_submitter, error);
-    if (!result && self->noting.for_remaps && !bpf->links.note_remap)
+    if (!result && self->noting.for_remaps)
         result = attach_program(&bpf->links.note_remap, bpf->progs.note_remap, error);
     if (!result && is_on != (bpf->bss->note_switches & 1))
         __atomic_add_fetch(&bpf->bss->note_switches, 1, __ATOMIC_SEQ_CST);
-    if (!needs_program) {
-        bpf_link__destroy(bpf->links.note_submitter);
-        bpf->links.note_submitter = NULL;
-    }
+    if (!needs_program)
+        probe_detach(&bpf->links.note_submitter);
     return result;
 }
 

@@ -63,12 +63,14 @@ int timing_inspect(struct timing *timing, struct station_table *table, const str
 /* A kernel may be built without io_uring. */
 static int start_stamping(struct disk_bpf *bpf, struct error *error)
 {
+    int result;
+
     bpf->bss->stamping_periods++;
-    bpf->links.operation_deferred = bpf_program__attach(bpf->progs.operation_deferred);
-    if (bpf->links.operation_deferred || errno == ENOENT)
-        bpf->links.bio_queued = bpf_program__attach(bpf->progs.bio_queued);
-    if (!bpf->links.bio_queued)
-        return probe_failure(error, -errno, "time the submissions to disks");
+    result = probe_attach(&bpf->links.operation_deferred, bpf->progs.operation_deferred);
+    if (!result || result == -ENOENT)
+        result = probe_attach(&bpf->links.bio_queued, bpf->progs.bio_queued);
+    if (result)
+        return probe_failure(error, result, "time the submissions to disks");
     __atomic_store_n(&bpf->bss->is_stamping, true, __ATOMIC_SEQ_CST);
     return 0;
 }
@@ -76,9 +78,8 @@ static int start_stamping(struct disk_bpf *bpf, struct error *error)
 static void stop_stamping(struct disk_bpf *bpf)
 {
     __atomic_store_n(&bpf->bss->is_stamping, false, __ATOMIC_SEQ_CST);
-    bpf_link__destroy(bpf->links.bio_queued);
-    bpf_link__destroy(bpf->links.operation_deferred);
-    bpf->links.bio_queued = bpf->links.operation_deferred = NULL;
+    probe_detach(&bpf->links.bio_queued);
+    probe_detach(&bpf->links.operation_deferred);
 }
 
 int timing_answer(struct timing *timing, struct error *error)

@@ -5,6 +5,7 @@
 #include "base/units.h"
 #include "bpf/follow/maps.h"
 #include "bpf/tcp/maps.h"
+#include "probe/probe.h"
 #include "tcp.skel.h"
 
 /* Short intervals are judged together, so that a program does not come and go with each. */
@@ -19,12 +20,10 @@
 /* A failure to attach leaves waits untimed, which the figures say. The next review tries again. */
 static void switch_program(const struct bpf_program *program, struct bpf_link **link, bool is_on)
 {
-    if (is_on && !*link) {
-        *link = bpf_program__attach(program);
-    } else if (!is_on && *link) {
-        bpf_link__destroy(*link);
-        *link = NULL;
-    }
+    if (is_on)
+        probe_attach(link, program);
+    else
+        probe_detach(link);
 }
 
 static bool reads_matter(const struct on_demand *demand, double seconds, bool are_watched)
