@@ -1,4 +1,7 @@
-"""Rules for all tests: live ones need root, in CI a skip is a failure, and claims must hold."""
+"""Rules for all tests: live ones need root, in CI a skip is a failure, and claims must hold.
+
+It also has the fixtures that several modules share.
+"""
 import hashlib
 import json
 import os
@@ -9,6 +12,8 @@ from pathlib import Path
 import pytest
 
 from lab import claims
+from lab.dialogues import certificate
+from lab.networks import namespace
 from lab.opstat import OPSTAT, run
 from lab.processes import PATIENCE
 
@@ -80,3 +85,15 @@ def claims_of_recordings_hold(request, checked_recordings):
     yield
     if folder:
         check_recordings(folder, checked_recordings)
+
+
+@pytest.fixture(scope="module")
+def near():
+    with namespace() as scratch:
+        yield scratch
+
+
+@pytest.fixture(scope="module")
+def pem():
+    with certificate() as path:
+        yield path

@@ -16,12 +16,6 @@ names = (f"near{number}" for number in itertools.count())
 
 
 @pytest.fixture(scope="module")
-def near():
-    with namespace() as scratch:
-        yield scratch
-
-
-@pytest.fixture(scope="module")
 def net(near):
     """One run for many tests, so each of their interfaces appears and vanishes under it."""
     with near.entered(), watch("net", interval=INTERVAL) as running:

@@ -4,7 +4,7 @@ import itertools
 import pytest
 
 from lab.intervals import catch_up, during
-from lab.networks import card, namespace, veth
+from lab.networks import card, veth
 from lab.opstat import run, run_json, series, station, total, watch
 from lab.processes import IN_VM, wait_until
 from lab.shapers import (FRAME_BYTES, HTB_AND_TBF, SLOW_CLASS, assert_held_by, await_full, fill,
@@ -18,12 +18,6 @@ with socket.socket(type=socket.SOCK_DGRAM) as sender:
     for number in range(1000):
         sender.sendto(bytes(958), ("10.77.0.3", 9 + number % 100))
 """
-
-
-@pytest.fixture(scope="module")
-def near():
-    with namespace() as scratch:
-        yield scratch
 
 
 @pytest.fixture(scope="module")

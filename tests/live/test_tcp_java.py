@@ -3,18 +3,12 @@ import select
 
 import pytest
 
-from lab.dialogues import Stopwatch, Tls, answering, certificate, connect, measured, serving
+from lab.dialogues import Stopwatch, Tls, answering, connect, measured, serving
 from lab.processes import sh, wait_until
 from lab.servers import APPLICATIONS, java_https
 
 DELAY = 0.02
 REQUESTS = 12
-
-
-@pytest.fixture(scope="module")
-def pem():
-    with certificate() as path:
-        yield path
 
 
 @pytest.fixture

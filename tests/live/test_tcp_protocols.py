@@ -9,9 +9,8 @@ import time
 
 import pytest
 
-from lab.dialogues import (BODY, CONTINUE, GET, OK, Stopwatch, Tls, answering, ask, certificate,
-                           connect, measured, receive, sending_body_late, serving, taking_uploads,
-                           upload)
+from lab.dialogues import (BODY, CONTINUE, GET, OK, Stopwatch, Tls, answering, ask, connect,
+                           measured, receive, sending_body_late, serving, taking_uploads, upload)
 from lab.processes import sh
 from lab.servers import nginx, redis
 
@@ -19,12 +18,6 @@ DELAY = 0.01
 OLD, NEW = ssl.TLSVersion.TLSv1_2, ssl.TLSVersion.TLSv1_3
 UNPAIRED = "its requests and responses cannot be paired"
 also_in_vm = pytest.mark.also_in_vm
-
-
-@pytest.fixture(scope="module")
-def pem():
-    with certificate() as path:
-        yield path
 
 
 def assert_counted(figures, count):

@@ -9,19 +9,13 @@ import tty
 import pytest
 
 from lab.intervals import catch_up
-from lab.networks import NEAR, Link, namespace, timed_sender, veth
+from lab.networks import NEAR, Link, timed_sender, veth
 from lab.opstat import station, total, watch
 from lab.processes import sh, wait_until
 from lab.qdiscs import assert_reconciles, assert_times_agree, tbf
 from lab.shapers import OF_MODULES, assert_held_by, await_full, fill
 
 N_SLIP = 1
-
-
-@pytest.fixture(scope="module")
-def near():
-    with namespace() as scratch:
-        yield scratch
 
 
 @pytest.fixture(scope="module")
